@@ -20,24 +20,55 @@ CALLER = (
     "@kernel\ndef ask(): return answer()\n"
 )
 SCRIPT = "from evaclib.caller import ask; print(ask(), len(ask.stats.cache_hits))"
+ASIDE = """
+import threading
+from evaclib.caller import ask
+from evaclib.core.compiled import compile_aside
+compile_aside(ask)
+print(threading.active_count() - 1)
+for thread in set(threading.enumerate()) - {threading.current_thread()}:
+    thread.join()
+"""
 
 
-def test_a_change_to_a_callee_in_another_file_is_compiled_again(tmp_path):
+@pytest.fixture
+def start(tmp_path):
+    """Start a script in a package of one kernel, whose callee returns `value`."""
     package = tmp_path / "evaclib"
     (package / "core").mkdir(parents=True)
     shutil.copy(Path(evaclib.__file__).parent / "core" / "compiled.py", package / "core")
     (package / "__init__.py").touch()
     (package / "caller.py").write_text(CALLER, "utf-8")
 
-    def answer_and_cache_hits(value):
-        (package / "callee.py").write_text(CALLEE.format(value), "utf-8")
-        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-        command = [sys.executable, "-B", "-c", SCRIPT]
-        return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True).split()
+    def start(script, value=None):
+        if value:
+            (package / "callee.py").write_text(CALLEE.format(value), "utf-8")
+        cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "PYTHONDONTWRITEBYTECODE": "1"}
+        options = {"cwd": tmp_path, "env": os.environ | cache, "stdout": subprocess.PIPE}
+        return subprocess.Popen([sys.executable, "-c", script], text=True, **options)
 
-    assert answer_and_cache_hits(1) == ["1", "0"]
-    assert answer_and_cache_hits(1) == ["1", "1"]
-    assert answer_and_cache_hits(2) == ["2", "0"]
+    return start
+
+
+def printed(process):
+    return process.communicate()[0].split()
+
+
+def test_a_change_to_a_callee_in_another_file_is_compiled_again(start):
+    assert printed(start(SCRIPT, 1)) == ["1", "0"]
+    assert printed(start(SCRIPT, 1)) == ["1", "1"]
+    assert printed(start(SCRIPT, 2)) == ["2", "0"]
+
+
+def test_of_two_processes_only_one_compiles(start):
+    both = start(SCRIPT, 1), start(SCRIPT)
+    assert sorted(map(printed, both)) == [["1", "0"], ["1", "1"]]
+
+
+@pytest.mark.skipif(os.cpu_count() == 1, reason="nothing is compiled aside on one core")
+def test_a_kernel_is_compiled_aside_unless_it_is_cached(start):
+    assert printed(start(ASIDE + SCRIPT, 1)) == ["1", "1", "1"]
+    assert printed(start(ASIDE + SCRIPT)) == ["0", "1", "1"]
 
 
 def test_a_kernel_that_allocates_does_not_compile():

@@ -5,7 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from evaclib.core.compiled import compile_aside
 from evaclib.models.engine import GONE, Engine, Quantity, coded, positions, quantity
+from evaclib.models.forces.motion import move
 from evaclib.models.forces.state import World
 from evaclib.models.space.placement import trapped_in
 from evaclib.scene.crowd import Traits
@@ -19,6 +21,7 @@ class ForceEngine(Engine):
 
     def __init__(self, room: Room, world: World, traits: Traits) -> None:
         super().__init__(world.physics.time_step, traits)
+        compile_aside(move, world, 0)  # while this process compiles the steering
         self.world = world
         self.exit_time, self.exit = world.people["exit_time"], world.people["exit"]
         start = np.column_stack([world.people["start_x"], world.people["start_y"]])
