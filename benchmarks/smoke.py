@@ -3,26 +3,29 @@
     python benchmarks/smoke.py
 
 Both runs last as long and start alike. The field is uneven, with a mean of 1 /m (3 m of sight) at
-the start. The figures are CPU time per person and step, the least of five runs.
+the start. The figures are CPU time per person and step, the median of runs that take turns.
 """
 
 import time
 
+import numpy as np
+
 import evaclib as ev
 
 DURATION = 20.0  # s
-REPEATS = 5
+REPEATS = 21
 
 
-def cost(scenario: ev.Scenario) -> float:
+def costs(*scenarios: ev.Scenario) -> list[float]:
     """Return the nanoseconds of CPU time that a step of one person takes, set-up included."""
-    ev.simulate(scenario)
-    costs = []
-    for seed in range(REPEATS):
+
+    def cost(scenario: ev.Scenario, seed: int) -> float:
         started = time.process_time()
         run = ev.simulate(scenario, seed)
-        costs.append((time.process_time() - started) / int(run.person_steps))
-    return 1e9 * min(costs)
+        return 1e9 * (time.process_time() - started) / int(run.person_steps)
+
+    turns = [[cost(scenario, seed) for scenario in scenarios] for seed in range(REPEATS + 1)]
+    return np.median(turns[1:], axis=0).tolist()  # the first turn loads the kernels
 
 
 def main() -> None:
@@ -40,16 +43,15 @@ def main() -> None:
             duration=DURATION + 2,
         )
         finer = [0.05 + 0.1 * k for k in range(10 * side)]
-        fine = ev.Smoke(
-            extinction=coarse.on()
-            .sel(x=finer, y=finer, method="nearest")
-            .assign_coords(x=finer, y=finer)
-        )
+        fine = ev.Smoke(extinction=coarse.on().interp(x=finer, y=finer))
         for preset in (ev.SocialForce.calibrated, ev.SocialForce.ma2017):
             same = {"room": room, "crowd": crowd, "max_time": DURATION}
-            fixed = cost(ev.Scenario(model=preset(visibility=3.0), **same))
-            for cell, smoke in ((0.5, coarse), (0.1, fine)):
-                field = cost(ev.Scenario(model=preset(visibility=None), smoke=smoke, **same))
+            fixed, *fields = costs(
+                ev.Scenario(model=preset(visibility=3.0), **same),
+                ev.Scenario(model=preset(visibility=None), smoke=coarse, **same),
+                ev.Scenario(model=preset(visibility=None), smoke=fine, **same),
+            )
+            for cell, field in zip((0.5, 0.1), fields, strict=True):
                 print(
                     f"{preset.__name__:<12}{people:>7}{cell:>10}{fixed:>12.0f}{field:>12.0f}"
                     f"{field / fixed:>7.2f}"

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evaclib.core.compiled import inline, subroutine
+from evaclib.core.compiled import inline
 from evaclib.core.warn import warn
 from evaclib.scene.room import Room
 from evaclib.scene.smoke import FURTHEST_SIGHT, Smoke, without_gaps
@@ -14,42 +14,57 @@ from evaclib.scene.smoke import FURTHEST_SIGHT, Smoke, without_gaps
 SPEED_LAWS = (None, "fds-evac", "fridolf")
 NO_LAW, FDS_EVAC, FRIDOLF = range(3)
 
-# The frames between which the present lies, the later one's share, and the least K just now.
-_NOW = np.dtype([("before", np.int64), ("after", np.int64), ("share", float), ("least", float)])
-_BLOCK = 0.5  # metres
-_MOST_BLOCKS = 1e6  # over all frames
+_NOW = np.dtype(
+    [
+        ("time", float),
+        ("before", np.int64),  # the frames between which it lies
+        ("after", np.int64),
+        ("share", float),  # of the later one
+        ("least", float),  # K, anywhere
+    ]
+)
+_LINE = np.dtype([*[(name, float) for name in ("x0", "y0", "x1", "y1", "time")], ("clear", bool)])
+_REMEMBERED = 2048  # lines
+_STARTS, _RISES, _FALLS = range(3)  # kinds of line: by their start, or by their middle and slope
+_QUADRANTS = ((1, 1), (1, -1), (-1, -1), (-1, 1))
+_BLOCK = 0.4  # metres
+_MOST_BLOCKS = 5e5  # over all frames
 
 
 class Haze(NamedTuple):
     """K in 1/m by (frame, row, column), with each frame's time and its least K.
 
     Even smoke is not `uneven`: the visibility alone then limits sight. Most lines of sight need
-    no tracing: `bounds[frame, row, column]` holds, for lines whose middle is in that block of
-    cells, the squared lengths below which all are clear and above which none is.
+    no tracing cell by cell, as blocks of cells settle them. From a frame to the next, K in a block
+    lies between `thinnest` and `thickest`. `bounds[frame, row, column, kind]` holds the squared
+    lengths below which all lines of a kind in that block are clear, and above which none is.
     """
 
     extinction: np.ndarray
     times: np.ndarray
     least: np.ndarray
+    thinnest: np.ndarray
+    thickest: np.ndarray
     bounds: np.ndarray
-    blocks_per_cell: float
-    left: float
-    bottom: float
-    columns_per_metre: float
-    rows_per_metre: float
-    uneven: bool
-    visibility_factor: float
-    law: int
     now: np.ndarray  # one _NOW
+    traced: np.ndarray  # of _LINE
+    blocks_per_cell: float = 1.0
+    left: float = 0.0
+    bottom: float = 0.0
+    columns_per_metre: float = 1.0
+    rows_per_metre: float = 1.0
+    uneven: bool = False
+    visibility_factor: float = 1.0
+    law: int = NO_LAW
 
 
 def haze_of(smoke: Smoke | None, room: Room, law: str | None) -> Haze:
     """Return one run's smoke. Without smoke, it changes nothing."""
-    now = np.zeros(1, _NOW)
+    now, traced = np.zeros(1, _NOW), np.zeros(_REMEMBERED, _LINE)
     if smoke is None:
-        values, times, bounds = np.zeros((1, 1, 1)), np.zeros(1), np.zeros((1, 1, 1, 2))
-        return Haze(values, times, times, bounds, 1.0, 0.0, 0.0, 1.0, 1.0, False, 1.0, NO_LAW, now)
-    return _shared_haze(smoke, room)._replace(law=SPEED_LAWS.index(law), now=now)
+        air, zero, bounds = np.zeros((1, 1, 1)), np.zeros(1), np.zeros((1, 1, 1, 3, 2))
+        return Haze(air, zero, zero, air, air, bounds, now, traced)
+    return _shared_haze(smoke, room)._replace(law=SPEED_LAWS.index(law), now=now, traced=traced)
 
 
 @functools.lru_cache(maxsize=8)
@@ -59,15 +74,19 @@ def _shared_haze(smoke: Smoke, room: Room) -> Haze:
     width, height = (float(at[-1] - at[0]) / (len(at) - 1) for at in (x, y))
     side = min(width, height)
     cells = max(round(_BLOCK / side), math.ceil(math.sqrt(values.size / _MOST_BLOCKS)))
+    thinnest, thickest = (_by_block(values, extreme, cells) for extreme in (np.minimum, np.maximum))
     depth = smoke.visibility_factor
-    clear = _reach(values, np.maximum, cells, cells * side, depth) * (1 - 1e-9)
-    hidden = _reach(values, np.minimum, cells, cells * side, depth) * (1 + 1e-9)
-    clear[:-1], hidden[:-1] = np.minimum(clear[:-1], clear[1:]), np.maximum(hidden[:-1], hidden[1:])
+    clear = _reach(thickest, np.maximum, cells * side, depth) * (1 - 1e-9)
+    hidden = _reach(thinnest, np.minimum, cells * side, depth) * (1 + 1e-9)
     return Haze(
         extinction=values,
         times=np.array(field["time"].values),
         least=values.min(axis=(1, 2)),
-        bounds=np.ascontiguousarray(np.stack([clear * clear, hidden * hidden], axis=-1)),
+        thinnest=thinnest,
+        thickest=thickest,
+        bounds=np.stack([clear * clear, hidden * hidden], axis=-1),
+        now=np.zeros(0, _NOW),
+        traced=np.zeros(0, _LINE),
         blocks_per_cell=1 / cells,
         left=float(x[0]) - width / 2,
         bottom=float(y[0]) - height / 2,
@@ -75,32 +94,36 @@ def _shared_haze(smoke: Smoke, room: Room) -> Haze:
         rows_per_metre=1 / height,
         uneven=smoke.visibility is None,
         visibility_factor=depth,
-        law=NO_LAW,
-        now=np.zeros(1, _NOW),
     )
 
 
-def _reach(
-    values: np.ndarray, extreme: np.ufunc, cells: int, side: float, depth: float
-) -> np.ndarray:
-    """Return how long a line centred in each block can be, if K is as extreme as it may be.
-
-    A block is `cells` cells, and at least `side` metres, across. K may sum to `depth`.
-    """
+def _by_block(values: np.ndarray, extreme: np.ufunc, cells: int) -> np.ndarray:
+    """Return the extreme of K in blocks `cells` across, over each frame and the next."""
     for axis in (1, 2):
         values = extreme.reduceat(values, np.arange(0, values.shape[axis], cells), axis)
-    length, summed = np.zeros((2, *values.shape))
-    for _ in range(math.ceil(FURTHEST_SIGHT / (2 * side))):
-        # Each end of the line grows by one block, so it may meet the next ring of blocks.
-        for lines in (values, values.swapaxes(1, 2)):
-            pairs = extreme(lines[:, 1:], lines[:, :-1])
-            lines[:, 1:] = pairs
-            lines[:, :-1] = extreme(lines[:, :-1], pairs)
-        length += ((depth - summed) / values.clip(1e-12)).clip(0, 2 * side)
-        summed += 2 * side * values
+    values[:-1] = extreme(values[:-1], values[1:])
+    return np.ascontiguousarray(values)
+
+
+def _reach(blocks: np.ndarray, extreme: np.ufunc, side: float, depth: float) -> np.ndarray:
+    """Return how long a line of each kind can be, in each block.
+
+    K is as extreme as it may be, and may sum to `depth`. A block is at least `side` metres across.
+    """
+    quadrants = np.array([blocks] * 4)  # the extreme of K so far, in each direction from a block
+    length, summed = np.zeros((2, 3, *blocks.shape))
+    growth = np.array([side, 2 * side, 2 * side])[:, None, None, None]
+    for _ in range(math.ceil(FURTHEST_SIGHT / side)):
+        # Each free end of the line grows by one block, so it may meet the next ring of blocks.
+        for quadrant, (up, right) in zip(quadrants, _QUADRANTS, strict=True):
+            for lines in (quadrant[:, ::up], quadrant.swapaxes(1, 2)[:, ::right]):
+                lines[:, :-1] = extreme(lines[:, :-1], lines[:, 1:])
+        met = np.array([extreme.reduce(quadrants), *(quadrants[:2] + quadrants[2:]) / 2])
+        length += ((depth - summed) / met.clip(1e-12)).clip(0, growth)
+        summed += growth * met
         if summed.min() > depth:
             break
-    return length
+    return np.ascontiguousarray(np.moveaxis(length, 0, -1))
 
 
 def warn_if_outlasted(smoke: Smoke, end_time: float) -> None:
@@ -121,19 +144,10 @@ def set_time(haze: Haze, time: float) -> None:
         now.before += 1
     before = now.before
     now.after = after = min(before + 1, last)
-    now.share = 0.0
+    now.time, now.share = time, 0.0
     if after > before and time > times[before]:
         now.share = (time - times[before]) / (times[after] - times[before])
     now.least = haze.least[before] + now.share * (haze.least[after] - haze.least[before])
-
-
-@inline
-def _in_cell(haze: Haze, row: int, column: int) -> float:
-    """K in a cell just now. Beyond the grid's edge, the edge's value holds."""
-    values, now = haze.extinction, haze.now[0]
-    row, column = min(max(row, 0), values.shape[1] - 1), min(max(column, 0), values.shape[2] - 1)
-    before = values[now.before, row, column]
-    return before + now.share * (values[now.after, row, column] - before)
 
 
 @inline
@@ -143,12 +157,20 @@ def _in_cells(haze: Haze, x: float, y: float) -> tuple[float, float]:
 
 
 @inline
+def _within(index: int, count: int) -> np.uint64:
+    """Beyond the grid's edge, the edge's value holds. Unsigned indices are quicker."""
+    return np.uint64(min(max(index, 0), count - 1))
+
+
+@inline
 def slowed(haze: Haze, x: float, y: float, speed: float) -> float:
     """The speed in the smoke at (x, y) of someone who would walk at `speed` in clear air."""
     if haze.law == NO_LAW:
         return speed
-    column, row = _in_cells(haze, x, y)
-    extinction = _in_cell(haze, int(row), int(column))
+    values, now, (x, y) = haze.extinction, haze.now[0], _in_cells(haze, x, y)
+    row, column = _within(int(y), values.shape[1]), _within(int(x), values.shape[2])
+    before = values[now.before, row, column]
+    extinction = before + now.share * (values[now.after, row, column] - before)
     if haze.law == FDS_EVAC:
         return speed * max(0.1, 1 - 0.057 * extinction / 0.706)
     return min(speed, max(0.2, speed - 0.34 * (3 - 2 / max(extinction, 1e-9))))
@@ -162,35 +184,72 @@ def furthest(haze: Haze, visibility: float) -> float:
 
 
 @inline
+def _bounds_at(haze: Haze, x: float, y: float, kind: int) -> tuple[float, float]:
+    bounds, frame, (x, y) = haze.bounds, haze.now[0].before, _in_cells(haze, x, y)
+    row = _within(int(y * haze.blocks_per_cell), bounds.shape[1])
+    column = _within(int(x * haze.blocks_per_cell), bounds.shape[2])
+    return bounds[frame, row, column, kind, 0], bounds[frame, row, column, kind, 1]
+
+
+@inline
+def sight_from(haze: Haze, x: float, y: float) -> tuple[float, float]:
+    """The squared metres within which uneven smoke hides nothing, and beyond which it hides all."""
+    return _bounds_at(haze, x, y, _STARTS) if haze.uneven else (math.inf, math.inf)
+
+
+@inline
 def clear_between(haze: Haze, x0: float, y0: float, x1: float, y1: float) -> bool:
     """Whether uneven smoke lets one point be seen from another, at most 30 m away."""
     if not haze.uneven:
         return True
-    squared, bounds, frame = (x1 - x0) ** 2 + (y1 - y0) ** 2, haze.bounds, haze.now[0].before
-    x, y = _in_cells(haze, (x0 + x1) / 2, (y0 + y1) / 2)
-    column = min(max(int(x * haze.blocks_per_cell), 0), bounds.shape[2] - 1)
-    row = min(max(int(y * haze.blocks_per_cell), 0), bounds.shape[1] - 1)
-    if squared > bounds[frame, row, column, 1]:
-        return False
-    if squared <= bounds[frame, row, column, 0]:
-        return True
-    allowed = haze.visibility_factor / math.sqrt(squared)
-    return mean_along(haze, x0, y0, x1, y1, allowed) <= allowed
+    squared = (x1 - x0) ** 2 + (y1 - y0) ** 2
+    kind = _RISES if (x1 - x0) * (y1 - y0) > 0 else _FALLS
+    clear, hidden = _bounds_at(haze, (x0 + x1) / 2, (y0 + y1) / 2, kind)
+    if not clear < squared <= hidden:
+        return squared <= clear
+    # The person at the other end asks about the same line a moment later.
+    if x1 < x0:
+        x0, y0, x1, y1 = x1, y1, x0, y0
+    line, time = haze.traced[int(1e9 * squared) % _REMEMBERED], haze.now[0].time
+    same = line.x0 == x0 and line.y0 == y0 and line.x1 == x1 and line.y1 == y1
+    if not same or line.time != time:
+        line.x0, line.y0, line.x1, line.y1, line.time = x0, y0, x1, y1, time
+        most = haze.visibility_factor / math.sqrt(squared)
+        line.clear = _mean_is_within(haze, x0, y0, x1, y1, most)
+    return line.clear
 
 
-@subroutine
-def mean_along(haze: Haze, x0: float, y0: float, x1: float, y1: float, enough: float) -> float:
-    """The mean of K along a line, cell by cell (Amanatides and Woo 1987); stops above `enough`."""
+@inline
+def _mean_is_within(haze: Haze, x0: float, y0: float, x1: float, y1: float, most: float) -> bool:
+    """Whether the mean of K along a line is no more than `most`."""
     (x0, y0), (x1, y1) = _in_cells(haze, x0, y0), _in_cells(haze, x1, y1)
+    now, scale = haze.now[0], haze.blocks_per_cell
+    if scale < 1:
+        thin, thick = haze.thinnest[now.before], haze.thickest[now.before]
+        low, high = means_along(thin, thick, x0 * scale, y0 * scale, x1 * scale, y1 * scale)
+        if not low <= most < high:
+            return high <= most
+    earlier, later = haze.extinction[now.before], haze.extinction[now.after]
+    before, after = means_along(earlier, later, x0, y0, x1, y1)
+    return before + now.share * (after - before) <= most
+
+
+@inline
+def means_along(
+    one: np.ndarray, other: np.ndarray, x0: float, y0: float, x1: float, y1: float
+) -> tuple[float, float]:
+    """The means of two grids along a line, given in columns and rows (Amanatides and Woo 1987)."""
     column, row = math.floor(x0), math.floor(y0)
     # Shares of the line: that cross one whole cell, and at which the next border is reached.
     per_column, per_row = 1 / max(abs(x1 - x0), 1e-12), 1 / max(abs(y1 - y0), 1e-12)
     next_column = per_column * (column + 1 - x0 if x1 >= x0 else x0 - column)
     next_row = per_row * (row + 1 - y0 if y1 >= y0 else y0 - row)
-    mean = done = 0.0
-    while done < 1 and mean <= enough:
+    mean = other_mean = done = 0.0
+    while done < 1:
         reached = min(next_column, next_row, 1.0)
-        mean += (reached - done) * _in_cell(haze, row, column)
+        cell = _within(row, one.shape[0]), _within(column, one.shape[1])
+        mean += (reached - done) * one[cell]
+        other_mean += (reached - done) * other[cell]
         done = reached
         if next_column < next_row:
             column += 1 if x1 >= x0 else -1
@@ -198,4 +257,4 @@ def mean_along(haze: Haze, x0: float, y0: float, x1: float, y1: float, enough: f
         else:
             row += 1 if y1 >= y0 else -1
             next_row += per_row
-    return mean
+    return mean, other_mean

@@ -17,7 +17,14 @@ from evaclib.models.social_force.detours import Detours
 from evaclib.models.social_force.doorways import Doorways, take_turns
 from evaclib.models.social_force.routes import Routes, head_for
 from evaclib.models.social_force.search import Search, exit_in_sight, explore, remembered_exit
-from evaclib.models.social_force.smoke import Haze, clear_between, furthest, set_time, slowed
+from evaclib.models.social_force.smoke import (
+    Haze,
+    clear_between,
+    furthest,
+    set_time,
+    sight_from,
+    slowed,
+)
 from evaclib.models.social_force.spacing import Spacing, keep_distance
 from evaclib.models.social_force.states import (
     FOLLOWS_OTHERS,
@@ -224,11 +231,18 @@ def _look_around(
     x, y, cell = seen[slot, 0], seen[slot, 1], guide.cells.cell_of[guide.cells.order[slot]]
     reach = furthest(guide.haze, guide.rules.visibility)
     screens = 0 if walls.convex else facing_walls(walls, guide.screens, slot, x, y, reach)
+    clear, hidden = sight_from(guide.haze, x, y)
+    hidden = min(hidden, reach**2)
     group = to_x = to_y = flow_x = flow_y = 0.0
     for middle in (cell - columns, cell, cell + columns):
         for other in range(np.uint64(first[middle - 1]), np.uint64(first[middle + 2])):
             dx, dy = seen[other, 0] - x, seen[other, 1] - y
-            if dx * dx + dy * dy > reach**2 or not clear_between(guide.haze, x, y, x + dx, y + dy):
+            apart = dx * dx + dy * dy
+            if apart > hidden:
+                continue
+            if apart > clear and not clear_between(
+                guide.haze, x, y, seen[other, 0], seen[other, 1]
+            ):
                 continue
             for k in range(screens):
                 if crossing(walls.segments[guide.screens.found[k]], x, y, x + dx, y + dy) >= 0:
