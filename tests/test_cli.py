@@ -1,5 +1,7 @@
 """The command line and `Study`, on a small project of their own."""
 
+import contextlib
+import functools
 import json
 import os
 import re
@@ -136,10 +138,12 @@ def test_publishing_replaces_the_study_by_exactly_what_it_asks_for(project, capf
 
 
 def test_reproduce_recomputes_and_fails_on_one_wrong_bit(project, monkeypatch, capfd):
-    from evaclib.project import explore, reproduce
+    from evaclib.project import compiling, explore
 
-    monkeypatch.setattr(reproduce, "compile_models", lambda: None)  # the toy needs none
-    monkeypatch.setattr(explore, "write_page", lambda path, note: path.write_text(note, "utf-8"))
+    monkeypatch.setattr(
+        compiling, "in_the_background", contextlib.nullcontext
+    )  # nothing to compile
+    monkeypatch.setattr(explore, "whole_page", functools.partial(bytes, b"<footer>"))  # no sliders
     assert main(["run", "--publish"]) == main(["reproduce", "--seconds", "60"]) == 0
     out = capfd.readouterr().out
     assert "25 of 25 runs recomputed, all match; 1 derived result reused" in out

@@ -98,7 +98,7 @@ def toy_page(topics, tmp_path_factory):
     path = tmp_path_factory.mktemp("page") / "toy.html"
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(pages, "MOST_WORK", 0)  # only the named settings get a replay
-        path.write_bytes(pages.page_of(topics, MARKUP, note=MARKUP))
+        path.write_bytes(pages.with_note(pages.page_of(topics, MARKUP), MARKUP))
     return path.as_uri()
 
 

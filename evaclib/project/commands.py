@@ -5,6 +5,7 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
+from evaclib.core.atomic import write_atomically
 from evaclib.core.cells import read_cells
 from evaclib.core.folders import Project, lay_out
 from evaclib.core.settings import Settings
@@ -179,30 +180,34 @@ def report(arguments: argparse.Namespace) -> int:
 
 
 def reproduce(arguments: argparse.Namespace) -> int:
-    from evaclib.project.reproduce import outcomes_of
+    from evaclib.project import compiling
+    from evaclib.project.explore import whole_page
+    from evaclib.project.reproduce import outcomes_of, pool_of_processes
 
     project = Project.find().writing_to(arguments.out)
     notebooks, folder = project.select(arguments.studies), project.output / "reproduced"
     started, outcomes = time.monotonic(), []
     print("Executing the notebooks, and recomputing a part of each published sweep.", flush=True)
-    for outcome in outcomes_of(project, notebooks, folder, arguments.seconds):
-        outcomes.append(outcome)
-        print(f"  {outcome.study:<27}{outcome}", flush=True)
-        for problem in outcome.problems[:5]:
-            print(f"      {problem}")
+    with compiling.in_the_background(), pool_of_processes() as pool:
+        explorer = pool.submit(whole_page)
+        for outcome in outcomes_of(pool, project, notebooks, folder, arguments.seconds):
+            outcomes.append(outcome)
+            print(f"  {outcome.study:<27}{outcome}", flush=True)
+            for problem in outcome.problems[:5]:
+                print(f"      {problem}")
     if any(outcome.problems for outcome in outcomes):
         raise ValueError(
             "the recomputed results differ from the published ones. Were the versions in "
             "constraints.txt installed, and the models and notebooks left as published?"
         )
 
-    from evaclib.project.explore import write_page
     from evaclib.project.report import write_report
+    from evaclib.view.explorer.page import with_note
 
     recomputed, stored = (sum(o.count(what) for o in outcomes) for what in ("recomputed", "stored"))
     note = f"{recomputed:,} of the {counted(stored, 'published run')} were recomputed, and match."
     report = write_report(source=folder, out=project.output / "report.html")
-    write_page(page := project.output / "explorer.html", note=note)
+    write_atomically(page := project.output / "explorer.html", with_note(explorer.result(), note))
     print(f"\n{note}\n\nThe papers' own claims, as published at full size:")
     for notebook in notebooks:
         if tally := _tallies(project.results / notebook.stem).get("paper"):

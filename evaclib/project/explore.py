@@ -12,23 +12,27 @@ TITLE = "Explore the evacuation studies"
 POLICY = "frame-ancestors 'self'; style-src 'self' 'unsafe-inline' blob: data:"
 
 
-def write_page(path: Path, source: Path | None = None, note: str = "") -> Path:
+def write_page(path: Path, source: Path | None = None) -> Path:
     """Write every study's explorer as one self-contained HTML file, and return its path.
 
     Args:
         path: The file; its name must end in .html or .htm.
         source: An output folder of `evaclib run`; by default the published results.
-        note: Plain text for the foot of the page.
     """
     if path.suffix.lower() not in (".html", ".htm") or path.is_dir():
         raise ValueError(f"{path} cannot be the page; name a file that ends in .html")
+    write_atomically(path, whole_page(source))
+    return path
+
+
+def whole_page(source: Path | None = None) -> bytes:
+    """Return the page that `write_page` writes."""
     topics = {}
     for notebook in studies_with_sliders(source):
         for name, explorers in explorers_of(notebook, source).items():
             for count, explorer in enumerate(explorers):
                 topics[f"{name} ({count + 1})" if count else name] = explorer.topic
-    write_atomically(path, page_of(topics, TITLE, note))
-    return path
+    return page_of(topics, TITLE)
 
 
 def serve(source: Path | None = None, *, port: int = 8866, browser: bool = True) -> None:

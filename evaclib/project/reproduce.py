@@ -1,12 +1,13 @@
 """Execute every notebook on the published results, recomputing and comparing a part of them."""
 
+import contextlib
 import json
 import multiprocessing
 import os
 import shutil
 import sys
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import Executor, ProcessPoolExecutor
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,6 @@ from typing import Any
 from evaclib.core.folders import Project
 from evaclib.core.settings import Settings
 from evaclib.core.text import counted
-from evaclib.project.compiling import compile_models
 from evaclib.project.verdicts import read_verdicts
 
 RECHECK_FILE = "recomputed.json"
@@ -51,16 +51,21 @@ class Outcome:
         return "; ".join([words, *notes])
 
 
-def pool_of_processes() -> ProcessPoolExecutor:
-    """Return one process a core. Compiling and drawing both hold the interpreter lock."""
+@contextlib.contextmanager
+def pool_of_processes() -> Iterator[Executor]:
+    """Yield one process a core. Compiling and drawing both hold the interpreter lock."""
     workers = min(os.cpu_count() or 1, _MOST_WORKERS)
-    return ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"))
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"))
+    try:
+        yield pool
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def outcomes_of(
-    project: Project, notebooks: Sequence[Path], folder: Path, seconds: float
+    pool: Executor, project: Project, notebooks: Sequence[Path], folder: Path, seconds: float
 ) -> Iterator[Outcome]:
-    """Execute notebooks into `folder`, side by side, and yield each one's outcome in order.
+    """Execute notebooks into `folder`, side by side; return their outcomes in order, as they come.
 
     Args:
         seconds: About how long to spend on recomputing each sweep.
@@ -70,13 +75,7 @@ def outcomes_of(
     settings = Settings(
         root=project.root, output=folder, source=project.results, write=False, recheck=seconds
     )
-    compile_models()  # or the first notebooks would each compile the same one
-    pool = pool_of_processes()
-    try:
-        for future in [pool.submit(_execute, notebook, settings) for notebook in notebooks]:
-            yield future.result()
-    finally:
-        pool.shutdown(cancel_futures=True)
+    return pool.map(_execute, notebooks, [settings] * len(notebooks))
 
 
 def _execute(notebook: Path, settings: Settings) -> Outcome:

@@ -3,7 +3,6 @@
 import contextlib
 import os
 import signal
-import sys
 import tempfile
 import threading
 from collections.abc import Iterator, Mapping
@@ -19,6 +18,7 @@ from evaclib.core.atomic import write_atomically
 from evaclib.core.cells import RUN_FILE, describe_run
 from evaclib.core.folders import Project
 from evaclib.core.settings import SETTINGS_VARIABLE, Settings
+from evaclib.project.kernels import COMMAND
 from evaclib.project.verdicts import VERDICTS_FILE
 
 _STDERR = 2
@@ -36,10 +36,8 @@ def _kernel_manager(settings: Settings, log: IO[bytes]) -> type[AsyncKernelManag
     The kernel's own standard output carries progress to the terminal. Its standard error, on
     which it complains of being interrupted, goes to `log`.
     """
-    # -P: the caller's folder may hold a random.py.
-    command = [sys.executable, "-P", "-m", "ipykernel_launcher", "-f", "{connection_file}"]
     # Left alone, the kernel would copy the terminal's progress bar into the notebook.
-    command += ["--IPKernelApp.capture_fd_output=False", "--HistoryManager.enabled=False"]
+    command = [*COMMAND, "--IPKernelApp.capture_fd_output=False", "--HistoryManager.enabled=False"]
     command += ["--InteractiveShell.xmode=Plain"]  # a coloured traceback delays Ctrl-C
     environment = {**os.environ, SETTINGS_VARIABLE: settings.to_json()}
 

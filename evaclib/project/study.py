@@ -28,7 +28,7 @@ from evaclib.project.reproduce import RECHECK_FILE
 from evaclib.sweeps.grid import Grid
 from evaclib.sweeps.recheck import recheck_run, recheck_sweep
 from evaclib.sweeps.single import Single, describe_inputs
-from evaclib.sweeps.store import Store
+from evaclib.sweeps.store import Runs, Store
 from evaclib.sweeps.sweep import NotStoredError, complete
 from evaclib.sweeps.verify import Finding
 from evaclib.sweeps.workers import Workers, connect
@@ -99,13 +99,20 @@ class Study:
                 title=f"  {name}",
                 terminal=sys.__stdout__ if self._settings.terminal else None,
             )
-        with self._files(name) as (own, published):
-            store = Store(own) if own else None
-            fresh = self._settings.fresh
-            runs = complete(grid, workers, store, published=Store(published), fresh=fresh)
+
+        def recheck(stored: Runs) -> None:
             if self._settings.recheck is not None:
-                stored = Store(published).read(grid).runs
                 self._rechecked(name, recheck_sweep(grid, stored, self._settings.recheck))
+
+        with self._files(name) as (own, published):
+            runs = complete(
+                grid,
+                workers,
+                Store(own) if own else None,
+                published=Store(published),
+                fresh=self._settings.fresh,
+                inspect=recheck,
+            )
         reused, computed = runs.attrs["reused"], runs.attrs["computed"]
         self._tell(f"{name}: {counted(reused, 'run')} reused, {computed:,} computed")
         return runs

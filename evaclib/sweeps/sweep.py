@@ -85,6 +85,7 @@ def complete(
     *,
     published: Store | None = None,
     fresh: bool = False,
+    inspect: Callable[[Runs], None] | None = None,
 ) -> xr.Dataset:
     """Return the sweep of a grid, computing only the runs that are not stored.
 
@@ -94,6 +95,7 @@ def complete(
         store: Read first, and written.
         published: Read for what `store` lacks; never written.
         fresh: Reuse nothing.
+        inspect: Is shown the runs, once all are there.
     """
     # Read even when fresh, so that a file which may not be overwritten is refused at once.
     stored = store.read(grid) if store else None
@@ -130,6 +132,8 @@ def complete(
         order = sorted(distinct, key=lambda index: index % grid.replicates)
         unsaved, stalls = workers.compute(grid, order, keep)
         runs.update(unsaved)
+    if inspect:
+        inspect(runs)
 
     if store and stored and (absent or not stored.current):
         try:

@@ -146,7 +146,8 @@ def _in_256_colours(png: bytes) -> bytes:
     picture = Image.open(io.BytesIO(png)).convert("RGB")
     # Pillow's own quantisers shift the hue of pale bands. Keep the commonest colours exactly,
     # then add whichever colour is served worst until the palette is full.
-    counted: Any = sorted(picture.getcolors(2**24) or [], reverse=True)
+    # Making room for every possible colour takes longer than the counting.
+    counted: Any = sorted(picture.getcolors(2**16) or picture.getcolors(2**24) or [], reverse=True)
     colors = np.array([color for _, color in counted])
     chosen: list[int] = []
     nearest, error = np.zeros(len(colors), np.uint8), np.full(len(colors), np.inf)

@@ -33,7 +33,7 @@ PAGE = """<!doctype html>
 </head>
 <body class="evaclib-page">
 <noscript>This page needs JavaScript. It makes no requests.</noscript>
-<footer>{note}</footer>
+<footer></footer>
 <script type="application/json" id="tabs">{tabs}</script>
 {replays}
 <script type="module">{script}</script>
@@ -42,8 +42,8 @@ PAGE = """<!doctype html>
 """
 
 
-def page_of(topics: Mapping[str, Topic], title: str, note: str = "") -> bytes:
-    """Return the page, with a tab of each name in `topics`, and a plain-text `note` below."""
+def page_of(topics: Mapping[str, Topic], title: str) -> bytes:
+    """Return the page, with a tab of each name in `topics`."""
     # Larger sweeps get more replays. The largest go first, and leave the rest what they spare.
     weights = {name: topic.grid.runs["scenario"].size ** 0.75 for name, topic in topics.items()}
     left = np.array([MOST_BYTES, MOST_WORK])
@@ -66,7 +66,6 @@ def page_of(topics: Mapping[str, Topic], title: str, note: str = "") -> bytes:
         policy=f"default-src 'none'; script-src 'sha256-{digest}'; "
         "style-src 'unsafe-inline'; img-src data:",
         title=html.escape(title),
-        note=html.escape(note),
         styles=bundle.styles("view.css", "page.css"),
         # No label can end the element if no "<" is left in it.
         tabs=json.dumps(tabs, allow_nan=False, separators=(",", ":")).replace("<", "\\u003c"),
@@ -76,6 +75,11 @@ def page_of(topics: Mapping[str, Topic], title: str, note: str = "") -> bytes:
         ),
         script=script,
     ).encode()
+
+
+def with_note(page: bytes, note: str) -> bytes:
+    """Return a page with plain text at its foot."""
+    return page.replace(b"<footer>", f"<footer>{html.escape(note)}".encode(), 1)
 
 
 def _replays(topic: Topic, allowed: np.ndarray) -> Iterator[tuple[Index, bytes, str, np.ndarray]]:
