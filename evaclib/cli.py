@@ -52,7 +52,7 @@ def _parser() -> argparse.ArgumentParser:
 
     summary = "recompute a part of every published sweep, compare, and write the report"
     reproduce = command("reproduce", commands.reproduce, summary, studies=True)
-    reproduce.add_argument("--seconds", type=_seconds, default=0.5, help="for each sweep (0.5)")
+    reproduce.add_argument("--seconds", type=_seconds, default=0.3, help="for each sweep (0.3)")
     reproduce.add_argument("--out", type=Path, metavar="DIR", help="output folder (output)")
 
     run = command("run", commands.run, "execute studies, reusing stored runs", studies=True)
