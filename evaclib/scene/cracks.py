@@ -14,7 +14,7 @@ from evaclib.scene.outline import SNAP, Note, midlines, place_of
 
 HAIRLINE = 0.002  # metres: more than rounding to a millimetre can open
 _WIDEST_DOORWAY = 4.0
-_THICKEST_WALL = 0.7
+THICKEST_WALL = 0.7  # metres
 _GRID = 1e-6  # metres; see `union_of`
 _WIDENING = 1e-5  # metres; keeps the finest slivers from being lost in rounding
 
@@ -183,9 +183,7 @@ def _is_in_doorway(sliver: Any, floor: Any) -> bool:
     along = (end - start) / length
     for post in (start - 0.05 * along, end + 0.05 * along):
         for normal in (along[::-1] * (1, -1), along[::-1] * (-1, 1)):
-            front, back, beyond = post + np.outer(
-                [1.5 * SNAP, -1.5 * SNAP, -_THICKEST_WALL], normal
-            )
+            front, back, beyond = post + np.outer([1.5 * SNAP, -1.5 * SNAP, -THICKEST_WALL], normal)
             is_face = shapely.contains_xy(floor, *front) and not shapely.contains_xy(floor, *back)
             if is_face and floor.intersects(shapely.LineString([back, beyond])):
                 return True

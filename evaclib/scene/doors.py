@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from evaclib.scene.cracks import HAIRLINE
+from evaclib.scene.cracks import HAIRLINE, THICKEST_WALL
 from evaclib.scene.outline import (
     SNAP,
     Note,
@@ -21,7 +21,6 @@ from evaclib.scene.outline import (
 
 REACH = 0.3  # metres, a large body's radius: nobody can cross a line that is nearer to a wall
 _DEEPEST_DOOR = 1.0  # metres: a polygon that reaches further into the room is a place, not a door
-_THICKEST_WALL = 0.7
 
 
 def fit_exits(floor: Any, exits: Sequence[Any], notes: list[Note]) -> tuple[Any, list[Any]]:
@@ -76,7 +75,7 @@ def _is_inner_door(ends: Any, door: np.ndarray, floor: Any) -> bool:
     depth = np.hypot(*(middle - sill))
     if depth <= SNAP or shapely.intersects_xy(floor, *middle):
         return False
-    behind = sill + (middle - sill) * _THICKEST_WALL / depth
+    behind = sill + (middle - sill) * THICKEST_WALL / depth
     return bool(floor.intersects(shapely.LineString([middle, behind])))
 
 

@@ -2,6 +2,7 @@
 
 import functools
 import json
+import math
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -128,6 +129,12 @@ class Smoke(Plain):
         values, after = field.values, min(before + 1, len(field) - 1)
         blend = values[before] + (place - before) * (values[after] - values[before])
         return field[before].copy(data=blend).assign_coords(time=time)
+
+
+def sight_in(smoke: Smoke | None, visibility: float | None) -> float:
+    """Return the metres that people see at most; infinite if nothing limits their sight."""
+    own = math.inf if visibility is None else visibility
+    return own if smoke is None else min(own, smoke.visibility or FURTHEST_SIGHT)
 
 
 @functools.lru_cache(maxsize=8)

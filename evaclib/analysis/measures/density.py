@@ -7,10 +7,10 @@ import numpy as np
 import shapely
 import xarray as xr
 
-from evaclib.analysis.measures.base import Measure, require_frames, room_of, variable
+from evaclib.analysis.measures.base import Measure, require_frames, variable
+from evaclib.analysis.measures.maps import MapCells, bounds_of
 from evaclib.analysis.pedpy_objects import frame_numbers, trajectory_data, walkable_area
 from evaclib.analysis.tracks import LEAN, Tracks, tracks_of
-from evaclib.core import limits
 from evaclib.scene.room import area_wkt
 
 
@@ -46,17 +46,10 @@ class Congestion(Measure):
         held &= ~(time[1:, None] > run.variables["exit_time"].values)
         held &= ~run.variables["trapped"].values & (run.variables["outcome"].values != "dead")
 
-        if "room" in run.attrs:
-            left, bottom, right, top = room_of(run).bounds
-        else:
-            left, bottom, right, top = (f(a) for f in (np.nanmin, np.nanmax) for a in (x, y))
-        rows, columns = (
-            max(int(np.ceil(side / self.cell - 1e-9)), 1) for side in (top - bottom, right - left)
-        )
-        limits.CELLS.check(rows * columns, "Raise cell.")
+        grid = MapCells(bounds_of(run, x, y), self.cell)
+        corner = grid.bounds[1], grid.bounds[0]
         edges = [
-            bottom + self.cell * np.arange(rows + 1),
-            left + self.cell * np.arange(columns + 1),
+            at + self.cell * np.arange(n + 1) for at, n in zip(corner, grid.shape, strict=True)
         ]
         counts = np.histogram2d(y[:-1][held], x[:-1][held], edges)[0]
         per_area, each = counts * interval / self.cell**2, held.sum() * interval / x.shape[1]
@@ -65,10 +58,7 @@ class Congestion(Measure):
                 "congestion": variable("y x", per_area, "s/m²", "time held up"),
                 "time_held_up": variable("", each, "s", "time held up per person"),
             },
-            {
-                name: variable(name, (edge[:-1] + self.cell / 2).round(9), "m", name)
-                for name, edge in zip("yx", edges, strict=True)
-            },
+            grid.axes,
         )
 
 

@@ -1,5 +1,6 @@
-"""Means over the cells of a map, and the mean velocity field."""
+"""The cells of a map, means over them, and the mean velocity field."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,42 @@ from evaclib.analysis.measures.bodies import inside
 from evaclib.analysis.tracks import tracks_of
 from evaclib.core import limits
 from evaclib.core.values import number
+
+
+class MapCells:
+    """Squares of side `cell` that cover `bounds`, (left, bottom, right, top), from its corner.
+
+    Attributes:
+        shape: Rows and columns.
+        axes: The cells' centres along "y" and "x", in metres.
+    """
+
+    def __init__(self, bounds: tuple[float, ...], cell: float) -> None:
+        left, bottom, right, top = self.bounds = bounds
+        sizes = [max(np.ceil(side / cell - 1e-9), 1) for side in (top - bottom, right - left)]
+        limits.CELLS.check(math.prod(sizes), "Raise cell.")
+        self.cell, self.shape = cell, (int(sizes[0]), int(sizes[1]))
+        self.axes = {
+            name: variable(name, (low + cell * np.arange(size) + cell / 2).round(9), "m", name)
+            for name, low, size in zip("yx", (bottom, left), self.shape, strict=True)
+        }
+
+    def hold(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Return which points are on the map."""
+        left, bottom, right, top = self.bounds
+        return (x >= left) & (x <= right) & (y >= bottom) & (y <= top)
+
+    def index(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Return the flat index of the cell of each point on the map."""
+        places = (y - self.bounds[1]) / self.cell, (x - self.bounds[0]) / self.cell
+        return np.ravel_multi_index([at.astype(int) for at in places], self.shape, mode="clip")
+
+
+def bounds_of(run: xr.Dataset, x: np.ndarray, y: np.ndarray) -> tuple[float, ...]:
+    """Return the bounds of a run's room, or of these positions if it has none."""
+    if "room" in run.attrs:
+        return room_of(run).bounds
+    return np.nanmin(x), np.nanmin(y), np.nanmax(x), np.nanmax(y)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,35 +77,18 @@ class MapMeasure(Measure):
     ) -> xr.Dataset:
         """The mean of each (values by frame and person, units, long name), and their count."""
         _, x, y = tracks_of(run)
-        if self.window or "room" in run.attrs:
-            left, bottom, right, top = self.window or room_of(run).bounds
-        else:
-            left, bottom, right, top = (f(a) for f in (np.nanmin, np.nanmax) for a in (x, y))
-        rows, columns = (
-            max(np.ceil(side / self.cell - 1e-9), 1) for side in (top - bottom, right - left)
-        )
-        limits.CELLS.check(rows * columns, "Raise cell, or give a window.")
-        shape = int(rows), int(columns)
-
-        counted = inside(run, self.until_out) & (x >= left) & (x <= right)
-        counted &= (y >= bottom) & (y <= top)
+        grid = MapCells(self.window or bounds_of(run, x, y), self.cell)
+        counted = inside(run, self.until_out) & grid.hold(x, y)
         for values, _, _ in quantities.values():
             counted &= ~np.isnan(values)
-        places = (y[counted] - bottom) / self.cell, (x[counted] - left) / self.cell
-        cells = np.ravel_multi_index([place.astype(int) for place in places], shape, mode="clip")
-        count = np.bincount(cells, minlength=shape[0] * shape[1]).reshape(shape)
+        cells, shape = grid.index(x[counted], y[counted]), grid.shape
+        count = np.bincount(cells, minlength=math.prod(shape)).reshape(shape)
         maps = {samples: variable("y x", count.astype(np.int32), "1", "person-frames counted")}
         for name, (values, units, long_name) in quantities.items():
             total = np.bincount(cells, values[counted], count.size).reshape(shape)
             mean = total / np.where(count, count, np.nan)
             maps[name] = variable("y x", mean.astype(np.float32), units, long_name)
-        centres = {
-            name: variable(
-                name, (low + self.cell * np.arange(size) + self.cell / 2).round(9), "m", name
-            )
-            for name, low, size in zip("yx", (bottom, left), shape, strict=True)
-        }
-        return xr.Dataset(maps, centres)
+        return xr.Dataset(maps, grid.axes)
 
 
 @dataclass(frozen=True, kw_only=True)

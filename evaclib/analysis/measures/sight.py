@@ -9,6 +9,7 @@ import xarray as xr
 from evaclib.analysis.measures.base import FIRST_FRAME, Measure, require_frames, room_of, variable
 from evaclib.core import limits
 from evaclib.models.scenario import Scenario
+from evaclib.scene.smoke import sight_in
 
 
 @dataclass(frozen=True)
@@ -65,12 +66,10 @@ class SightChain(Measure):
 def _visibility_of(run: xr.Dataset) -> float:
     """Return the metres that people see in a run: the least that its model and smoke allow."""
     scenario = Scenario.from_json(run.attrs["scenario"]) if "scenario" in run.attrs else None
-    sights = [getattr(scenario and scenario.model, "visibility", None)]
-    if scenario and scenario.smoke:
-        if scenario.smoke.visibility is None:
-            raise ValueError("SightChain needs a visibility, since this run's smoke is uneven")
-        sights.append(scenario.smoke.visibility)
-    known = [float(sight) for sight in sights if sight is not None]
-    if not known:
+    smoke = scenario.smoke if scenario else None
+    if smoke and smoke.visibility is None:
+        raise ValueError("SightChain needs a visibility, since this run's smoke is uneven")
+    reach = sight_in(smoke, getattr(scenario and scenario.model, "visibility", None))
+    if reach == np.inf:
         raise ValueError("SightChain needs a visibility, and this run's model has none")
-    return min(known)
+    return reach

@@ -10,24 +10,13 @@ import shapely
 import xarray as xr
 
 from evaclib.analysis.measures.base import Measure, require_frames, room_of, variable
+from evaclib.analysis.measures.maps import MapCells
 from evaclib.analysis.tracks import tracks_of
-from evaclib.core import limits
 from evaclib.scene.room import Room
 from evaclib.scene.smoke import Smoke, smoke_of, without_gaps
 from evaclib.scene.smoke_fields import VALUES
 
 _SAMPLES = 6  # points along each side of a map cell at which the smoke is read
-
-
-def _map_axes(room: Room, cell: float) -> dict[str, xr.Variable]:
-    """Return the centres of a map's cells, which start at the room's lower left corner."""
-    left, bottom, right, top = room.bounds
-    rows, columns = (math.ceil(side / cell - 1e-9) for side in (top - bottom, right - left))
-    limits.CELLS.check(rows * columns, "Raise cell.")
-    return {
-        name: variable(name, (low + cell * np.arange(count) + cell / 2).round(9), "m", name)
-        for name, low, count in (("y", bottom, rows), ("x", left, columns))
-    }
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,17 +39,14 @@ class RequiredTime(Measure):
 
     def __call__(self, run: xr.Dataset) -> xr.Dataset:
         require_frames(run, self)
-        room, (time, x, y) = room_of(run), tracks_of(run)
-        axes, (left, bottom, right, top) = _map_axes(room, self.cell), room.bounds
-        counted = (x >= left) & (x <= right) & (y >= bottom) & (y <= top)
+        grid, (time, x, y) = MapCells(room_of(run).bounds, self.cell), tracks_of(run)
+        counted = grid.hold(x, y)
         if "exit_time" in run:
             counted &= ~(time[:, None] > run["exit_time"].values)
-        last = np.full((axes["y"].size, axes["x"].size), np.nan)
-        places = (y[counted] - bottom) / self.cell, (x[counted] - left) / self.cell
-        cells = np.ravel_multi_index([at.astype(int) for at in places], last.shape, mode="clip")
+        last, cells = np.full(grid.shape, np.nan), grid.index(x[counted], y[counted])
         np.fmax.at(last.reshape(-1), cells, time[np.nonzero(counted)[0]])
         required = variable("y x", last.astype(np.float32), "s", "required time")
-        return xr.Dataset({"required_time": required}, axes)
+        return xr.Dataset({"required_time": required}, grid.axes)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,8 +76,8 @@ class AvailableTime(Measure):
 
 @functools.lru_cache(maxsize=8)
 def _available(smoke: Smoke, room: Room, cell: float, limit: float) -> xr.Dataset:
-    axes, field, floor = _map_axes(room, cell), without_gaps(smoke, room), room.polygon
-    times, shape = field["time"].values, (axes["y"].size, axes["x"].size)
+    grid, field, floor = MapCells(room.bounds, cell), without_gaps(smoke, room), room.polygon
+    times, axes, shape = field["time"].values, grid.axes, grid.shape
     VALUES.check(len(times) * math.prod(shape), "Raise cell.")
     shapely.prepare(floor)
     excess, samples = np.zeros((len(times), *shape)), np.zeros(shape)

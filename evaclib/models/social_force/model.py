@@ -21,7 +21,7 @@ from evaclib.models.space.placement import check_discs, free_radius, scatter
 from evaclib.scene.crowd import Crowd, draw_traits, floor_for, head_count
 from evaclib.scene.distributions import PerPerson, Uniform, check_lengths, per_person, span
 from evaclib.scene.room import Room
-from evaclib.scene.smoke import FURTHEST_SIGHT, Smoke
+from evaclib.scene.smoke import Smoke, sight_in
 
 EXIT_CHOICES = ("nearest", "quickest")
 
@@ -291,7 +291,7 @@ class SocialForce(Model):
         heading = rng.standard_normal((2, count))
         heading /= np.sqrt((heading**2).sum(axis=0))
         world.people["heading_x"], world.people["heading_y"] = heading
-        visibility = self.sight_in(scenario.smoke)
+        visibility = sight_in(scenario.smoke, self.visibility)
         share = 1.0 if visibility == math.inf else self.informed_share
         informed = rng.permutation(count) < round(share * count)
         interval = world.physics.steps_per_heading * world.physics.time_step
@@ -299,11 +299,6 @@ class SocialForce(Model):
         widest = span(self.radius if crowd.radius is None else crowd.radius)[1]
         haze = haze_of(scenario.smoke, room, self.smoke_speed)
         return SocialForceEngine(scenario, world, traits, rules, haze, informed, widest)
-
-    def sight_in(self, smoke: Smoke | None) -> float:
-        """Return the metres that people see at most; infinite if nothing limits their sight."""
-        own = math.inf if self.visibility is None else self.visibility
-        return own if smoke is None else min(own, smoke.visibility or FURTHEST_SIGHT)
 
     def _rules(self, interval: float, visibility: float, searching: bool) -> Rules:
         """Return the parameters for steering that happens every `interval` seconds."""

@@ -5,34 +5,26 @@ import functools
 import numpy as np
 import shapely
 
+from evaclib.models.space.walls import LINE, lines_of
 from evaclib.scene.room import Room, edges_of
 
 # One straight leg of a closed route, with the wall on its right.
 LEG = np.dtype(
     [
-        *[(name, float) for name in ("x", "y", "along_x", "along_y", "length")],
+        *LINE,
         ("first", np.int64),  # the route's first leg
         ("legs", np.int64),  # how many it has
         ("furniture", bool),  # the route only rounds a small obstacle
     ],
     align=True,
 )
-# A line from post to post.
-DOOR = np.dtype([(name, float) for name in ("x", "y", "along_x", "along_y", "length")])
+DOOR = np.dtype(LINE)  # from post to post
 
 _GAP = 0.1  # metres between a body and the wall that it follows
 _FURNITURE = 16.0  # metres round the largest obstacle that nobody takes for a wall
 _THICKEST_WALL = 0.6
 _SHORTEST_WALL = 1.0
 _WIDEST_DOOR = 2.5
-
-
-def _lines(ends: np.ndarray, dtype: np.dtype) -> np.ndarray:
-    lines, along = np.zeros(len(ends), dtype), ends[:, 1] - ends[:, 0]
-    lines["length"] = np.sqrt((along**2).sum(axis=1))
-    lines["x"], lines["y"] = ends[:, 0].T
-    lines["along_x"], lines["along_y"] = along.T / lines["length"]
-    return lines
 
 
 @functools.lru_cache(maxsize=16)
@@ -44,7 +36,7 @@ def wall_routes(room: Room, radius: float) -> np.ndarray:
     routes, first = [np.zeros(0, LEG)], 0
     for ring in shapely.get_rings(shapely.get_parts(shapely.orient_polygons(rounded))):
         corners = shapely.get_coordinates(ring)
-        legs = _lines(np.stack([corners[:-1], corners[1:]], axis=1), LEG)
+        legs = lines_of(np.stack([corners[:-1], corners[1:]], axis=1), LEG)
         legs["first"], legs["legs"] = first, len(legs)
         legs["furniture"] = not ring.is_ccw and ring.length < _FURNITURE
         routes.append(legs)
@@ -57,7 +49,7 @@ def inner_doors(room: Room, radius: float) -> np.ndarray:
     """Return the gaps, wide enough for a body, between the end of a wall and whatever it faces."""
     polygon = room.polygon
     edges = edges_of(polygon)
-    walls = _lines(edges, DOOR)
+    walls = lines_of(edges, DOOR)
     along = np.column_stack([walls["along_x"], walls["along_y"]])
     starting, ending = ({tuple(at): k for k, at in enumerate(edges[:, end])} for end in (0, 1))
     outline = polygon.boundary
@@ -74,4 +66,4 @@ def inner_doors(room: Room, radius: float) -> np.ndarray:
         if width > 2 * radius:  # NaN if nothing is within reach
             middle = post + facing * width / 2
             doors.setdefault(tuple(middle.round(1)), (post, post + facing * width))
-    return _lines(np.array([doors[at] for at in sorted(doors)]).reshape(-1, 2, 2), DOOR)
+    return lines_of(np.array([doors[at] for at in sorted(doors)]).reshape(-1, 2, 2), DOOR)

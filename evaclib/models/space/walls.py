@@ -11,10 +11,10 @@ from evaclib.core.compiled import inline, subroutine
 from evaclib.scene.room import Room, door_span, edges_of
 
 # A segment starts at (x, y) and runs `length` along a unit vector, with the floor on its left.
-_LINE = [(name, float) for name in ("x", "y", "along_x", "along_y", "length")]
+LINE = [(name, float) for name in ("x", "y", "along_x", "along_y", "length")]
 WALL = np.dtype(
     [
-        *_LINE,
+        *LINE,
         ("before_x", float),  # direction of the wall that leads into this one; zero for none
         ("before_y", float),
         ("start_juts", bool),  # the start is a corner or a free end that people can bump into
@@ -23,7 +23,7 @@ WALL = np.dtype(
     ],
     align=True,
 )
-EXIT = np.dtype([*_LINE, ("is_door", bool), ("is_open", bool)], align=True)
+EXIT = np.dtype([*LINE, ("is_door", bool), ("is_open", bool)], align=True)
 
 
 class Walls(NamedTuple):
@@ -131,7 +131,7 @@ def _key(point: np.ndarray) -> tuple[float, ...]:
 
 
 def lines_of(ends: np.ndarray, dtype: np.dtype) -> np.ndarray:
-    """Return `WALL` or `EXIT` records for (line, start or end, x or y), with their flags unset."""
+    """Return records that start as `LINE` does, for (line, start or end, x or y)."""
     lines = np.zeros(len(ends), dtype)
     along = ends[:, 1] - ends[:, 0]
     lines["length"] = np.sqrt((along**2).sum(axis=1))

@@ -4,33 +4,10 @@ import copy
 import dataclasses
 
 from evaclib.core.values import presets_of
+from evaclib.models.forces.world import Forces
 from evaclib.models.social_force.model import SocialForce
 
-# Listed by name, so that a field added to SocialForce counts as unused until it is put here.
-HONOURED = frozenset(
-    {
-        "desired_speed",
-        "radius",
-        "mass",
-        "relaxation_time",
-        "repulsion",
-        "repulsion_range",
-        "body_stiffness",
-        "friction",
-        "wall_repulsion",
-        "wall_range",
-        "wall_end_forces",
-        "wall_friction",
-        "walk_on",
-        "fluctuation",
-        "initial_speed_spread",
-        "time_step",
-        "heading_interval",
-        "far_interval",
-        "cutoff",
-        "implicit_friction",
-    }
-)
+HONOURED = {"desired_speed", "radius", *(field.name for field in dataclasses.fields(Forces))}
 
 
 def unused_fields(forces: SocialForce) -> list[str]:

@@ -16,7 +16,7 @@ from scipy import ndimage
 from evaclib.models.floor_field.model import FloorField
 from evaclib.models.scenario import Model, Scenario
 from evaclib.scene.room import Room
-from evaclib.scene.smoke import FURTHEST_SIGHT, Smoke
+from evaclib.scene.smoke import Smoke, sight_in
 from evaclib.view.rooms import exit_lines, wall_shapes
 
 THREAT_POWERS = {"linear": 0, "logarithm": 1, "inverse": 2}
@@ -43,7 +43,7 @@ def scenery_of(run: xr.Dataset, scenario: Scenario) -> tuple[dict[str, Any], dic
             for index, line in enumerate(exit_lines(room))
         ],
         "zones": [{"rings": _rings(z.polygon), "factor": z.speed_factor} for z in room.zones],
-        "sight": _sight(run, scenario, smoke),
+        "sight": _sight(run, scenario),
         "smoke": field,
         "threat": _threat(scenario.model) if "attacker_x" in run else None,
         "nodes": _nodes(run) if "node_time" in run else [],
@@ -57,16 +57,14 @@ def _rings(area: shapely.Geometry) -> list[list[float]]:
     return [shapely.get_coordinates(ring).round(3).ravel().tolist() for ring in rings]
 
 
-def _sight(run: xr.Dataset, scenario: Scenario, smoke: Smoke | None) -> dict[str, Any] | None:
-    limits = [getattr(scenario.model, "visibility", None)]
-    if smoke is not None:
-        limits.append(smoke.visibility or FURTHEST_SIGHT)
-    reaches = [float(limit) for limit in limits if isinstance(limit, Real) and math.isfinite(limit)]
-    if not reaches:
+def _sight(run: xr.Dataset, scenario: Scenario) -> dict[str, Any] | None:
+    own = getattr(scenario.model, "visibility", None)
+    reach = sight_in(scenario.smoke, float(own) if isinstance(own, Real) else None)
+    if not math.isfinite(reach):
         return None
     floor = scenario.room.polygon
     return {
-        "reach": min(reaches),
+        "reach": reach,
         "aim": str(getattr(scenario.model, "aim", "nearest")),
         "inset": float(run["radius"].mean()),
         "convex": floor.convex_hull.area - floor.area < 1e-9,
