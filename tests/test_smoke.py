@@ -15,7 +15,7 @@ import evaclib as ev
 from evaclib.models.social_force.smoke import (
     clear_between,
     haze_of,
-    means_along,
+    mean_along,
     set_time,
     sight_from,
 )
@@ -154,18 +154,23 @@ def summed_along(smoke, time, start, end):
 PLACES = st.tuples(st.floats(-0.4, 12.4), st.floats(-0.4, 8.4)).map(lambda at: np.add(at, 1e-7))
 
 
-def traced(smoke, time, start, end):
+def haze_in(smoke):
+    haze = haze_of(smoke, ROOM, None)
+    return haze._replace(now=haze.now.view(np.recarray), traced=haze.traced.view(np.recarray))
+
+
+def traced(haze, start, end):
     """K summed along a line, cell by cell."""
-    frame = smoke.at(time)
-    side = np.array([frame.x[1] - frame.x[0], frame.y[1] - frame.y[0]])
-    ends = (np.array([start, end]) - [frame.x[0], frame.y[0]]) / side + 0.5
-    return means_along(frame.values, frame.values, *ends.ravel())[0] * np.linalg.norm(end - start)
+    ends = np.array([start, end]) - [haze.left, haze.bottom]
+    ends *= [haze.columns_per_metre, haze.rows_per_metre]
+    return mean_along(haze.extinction, haze.now[0], *ends.ravel()) * np.linalg.norm(end - start)
 
 
 @settings(max_examples=40)
 @given(start=PLACES, end=PLACES, time=st.floats(0, 250))
 def test_the_sum_along_a_line_agrees_with_a_slow_one(start, end, time):
-    ours = traced(patchy(), time, start, end)
+    set_time(haze := haze_in(patchy()), time)
+    ours = traced(haze, start, end)
     assert ours == pytest.approx(summed_along(patchy(), time, start, end), abs=0.02)
 
 
@@ -173,13 +178,11 @@ def test_the_shortcuts_never_change_what_is_seen():
     source = ev.Smoke.from_source(ROOM, (3, 3), head_start=40, duration=60, cell=0.25)
     rng = np.random.default_rng(2)
     for smoke in (source, patchy(7, 40)):
-        haze = haze_of(smoke, ROOM, None)
-        haze = haze._replace(now=haze.now.view(np.recarray), traced=haze.traced.view(np.recarray))
-        lines = rng.uniform(0, [12, 8], (200, 2, 2))
+        haze, lines = haze_in(smoke), rng.uniform(0, [12, 8], (300, 2, 2))
         for time in (31.0, 55.0):
             set_time(haze, time)
             for start, end in lines:
-                seen = traced(smoke, time, start, end) <= 3
+                seen = traced(haze, start, end) <= 3
                 assert clear_between(haze, *start, *end) == seen
                 assert clear_between(haze, *end, *start) == seen
                 clear, hidden = sight_from(haze, *start)

@@ -16,6 +16,7 @@ from evaclib.scene.room import Room
 
 SNAP_REACH = 1.0  # metres that a given position may be moved to find a site
 _CRANNY = 0.5  # square metres
+_MOST_TABULATED = 50_000  # sites whose positions are kept, as every frame asks for them
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +95,15 @@ class Lattice:
 
     def position(self, sites: Any) -> tuple[np.ndarray, np.ndarray]:
         """Return the x and y of the centres of bodies on `sites`, in metres."""
+        if self.floor.size > _MOST_TABULATED:
+            return self._position(sites)
+        return self._positions[0][sites], self._positions[1][sites]
+
+    @functools.cached_property
+    def _positions(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._position(np.arange(self.floor.size))
+
+    def _position(self, sites: Any) -> tuple[np.ndarray, np.ndarray]:
         row, column = np.divmod(sites, self.shape[1])
         middle = np.stack([column, row], axis=-1) + (self.body - 1) / 2
         x, y = np.moveaxis(self.frame.in_metres(middle), -1, 0)

@@ -59,6 +59,7 @@ class SocialForceEngine(ForceEngine):
             informed=informed | (self.assigned >= 0),
             cells=empty_cells(count),
             seen=np.zeros((count, 4)),
+            near=np.zeros(count, np.uint64),
             screens=empty_screens(world.walls),
         )
         self.walkers = None

@@ -2,11 +2,11 @@
 
 import functools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from evaclib.core.compiled import inline
+from evaclib.core.compiled import inline, subroutine
 from evaclib.core.warn import warn
 from evaclib.scene.room import Room
 from evaclib.scene.smoke import FURTHEST_SIGHT, Smoke, without_gaps
@@ -35,9 +35,9 @@ class Haze(NamedTuple):
     """K in 1/m by (frame, row, column), with each frame's time and its least K.
 
     Even smoke is not `uneven`: the visibility alone then limits sight. Most lines of sight need
-    no tracing cell by cell, as blocks of cells settle them. From a frame to the next, K in a block
-    lies between `thinnest` and `thickest`. `bounds[frame, row, column, kind]` holds the squared
-    lengths below which all lines of a kind in that block are clear, and above which none is.
+    no tracing cell by cell, as blocks of cells settle them. K in a block lies between `thinnest`
+    and `thickest`. `bounds[frame, row, column, kind]` holds the squared lengths below which all
+    lines of a kind in that block are clear, and above which none is.
     """
 
     extinction: np.ndarray
@@ -98,10 +98,9 @@ def _shared_haze(smoke: Smoke, room: Room) -> Haze:
 
 
 def _by_block(values: np.ndarray, extreme: np.ufunc, cells: int) -> np.ndarray:
-    """Return the extreme of K in blocks `cells` across, over each frame and the next."""
+    """Return the extreme of K in blocks `cells` across."""
     for axis in (1, 2):
         values = extreme.reduceat(values, np.arange(0, values.shape[axis], cells), axis)
-    values[:-1] = extreme(values[:-1], values[1:])
     return np.ascontiguousarray(values)
 
 
@@ -110,6 +109,7 @@ def _reach(blocks: np.ndarray, extreme: np.ufunc, side: float, depth: float) -> 
 
     K is as extreme as it may be, and may sum to `depth`. A block is at least `side` metres across.
     """
+    blocks = extreme(blocks, np.concatenate([blocks[1:], blocks[-1:]]))  # up to the next frame
     quadrants = np.array([blocks] * 4)  # the extreme of K so far, in each direction from a block
     length, summed = np.zeros((2, 3, *blocks.shape))
     growth = np.array([side, 2 * side, 2 * side])[:, None, None, None]
@@ -225,31 +225,29 @@ def _mean_is_within(haze: Haze, x0: float, y0: float, x1: float, y1: float, most
     (x0, y0), (x1, y1) = _in_cells(haze, x0, y0), _in_cells(haze, x1, y1)
     now, scale = haze.now[0], haze.blocks_per_cell
     if scale < 1:
-        thin, thick = haze.thinnest[now.before], haze.thickest[now.before]
-        low, high = means_along(thin, thick, x0 * scale, y0 * scale, x1 * scale, y1 * scale)
-        if not low <= most < high:
-            return high <= most
-    earlier, later = haze.extinction[now.before], haze.extinction[now.after]
-    before, after = means_along(earlier, later, x0, y0, x1, y1)
-    return before + now.share * (after - before) <= most
+        in_blocks = x0 * scale, y0 * scale, x1 * scale, y1 * scale
+        if mean_along(haze.thinnest, now, *in_blocks) > most:
+            return False
+        if mean_along(haze.thickest, now, *in_blocks) <= most:
+            return True
+    return mean_along(haze.extinction, now, x0, y0, x1, y1) <= most
 
 
-@inline
-def means_along(
-    one: np.ndarray, other: np.ndarray, x0: float, y0: float, x1: float, y1: float
-) -> tuple[float, float]:
-    """The means of two grids along a line, given in columns and rows (Amanatides and Woo 1987)."""
+@subroutine
+def mean_along(frames: np.ndarray, now: Any, x0: float, y0: float, x1: float, y1: float) -> float:
+    """The present mean along a line, given in columns and rows (Amanatides and Woo 1987)."""
+    earlier, later = frames[now.before], frames[now.after]
     column, row = math.floor(x0), math.floor(y0)
     # Shares of the line: that cross one whole cell, and at which the next border is reached.
     per_column, per_row = 1 / max(abs(x1 - x0), 1e-12), 1 / max(abs(y1 - y0), 1e-12)
     next_column = per_column * (column + 1 - x0 if x1 >= x0 else x0 - column)
     next_row = per_row * (row + 1 - y0 if y1 >= y0 else y0 - row)
-    mean = other_mean = done = 0.0
+    before = after = done = 0.0
     while done < 1:
         reached = min(next_column, next_row, 1.0)
-        cell = _within(row, one.shape[0]), _within(column, one.shape[1])
-        mean += (reached - done) * one[cell]
-        other_mean += (reached - done) * other[cell]
+        cell = _within(row, frames.shape[1]), _within(column, frames.shape[2])
+        before += (reached - done) * earlier[cell]
+        after += (reached - done) * later[cell]
         done = reached
         if next_column < next_row:
             column += 1 if x1 >= x0 else -1
@@ -257,4 +255,4 @@ def means_along(
         else:
             row += 1 if y1 >= y0 else -1
             next_row += per_row
-    return mean, other_mean
+    return before + now.share * (after - before)

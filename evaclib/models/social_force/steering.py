@@ -83,6 +83,7 @@ class Guide(NamedTuple):
     informed: np.ndarray
     cells: Cells
     seen: np.ndarray  # rows of (x, y, unit velocity) in the order of `cells`
+    near: np.ndarray  # the rows of `seen` within one person's reach
     screens: Screens
 
 
@@ -227,29 +228,31 @@ def _look_around(
     walls: Walls, guide: Guide, slot: int, columns: int
 ) -> tuple[float, float, float, float, float]:
     """Over everyone in sight, oneself included: their number, summed offset, summed direction."""
-    seen, first = guide.seen, guide.cells.first
+    seen, near, first = guide.seen, guide.near, guide.cells.first
     x, y, cell = seen[slot, 0], seen[slot, 1], guide.cells.cell_of[guide.cells.order[slot]]
     reach = furthest(guide.haze, guide.rules.visibility)
     screens = 0 if walls.convex else facing_walls(walls, guide.screens, slot, x, y, reach)
     clear, hidden = sight_from(guide.haze, x, y)
     hidden = min(hidden, reach**2)
-    group = to_x = to_y = flow_x = flow_y = 0.0
+    count = np.uint64(0)
     for middle in (cell - columns, cell, cell + columns):
         for other in range(np.uint64(first[middle - 1]), np.uint64(first[middle + 2])):
-            dx, dy = seen[other, 0] - x, seen[other, 1] - y
-            apart = dx * dx + dy * dy
-            if apart > hidden:
-                continue
-            if apart > clear and not clear_between(
-                guide.haze, x, y, seen[other, 0], seen[other, 1]
-            ):
-                continue
-            for k in range(screens):
-                if crossing(walls.segments[guide.screens.found[k]], x, y, x + dx, y + dy) >= 0:
-                    break
-            else:
-                group, to_x, to_y = group + 1, to_x + dx, to_y + dy
-                flow_x, flow_y = flow_x + seen[other, 2], flow_y + seen[other, 3]
+            # Write always and keep by counting: a branch here would be unpredictable.
+            near[count] = other
+            count += np.uint64((seen[other, 0] - x) ** 2 + (seen[other, 1] - y) ** 2 <= hidden)
+    group = to_x = to_y = flow_x = flow_y = 0.0
+    for place in range(count):
+        other = near[place]
+        dx, dy = seen[other, 0] - x, seen[other, 1] - y
+        may_be_hidden = dx * dx + dy * dy > clear
+        if may_be_hidden and not clear_between(guide.haze, x, y, seen[other, 0], seen[other, 1]):
+            continue
+        for k in range(screens):
+            if crossing(walls.segments[guide.screens.found[k]], x, y, x + dx, y + dy) >= 0:
+                break
+        else:
+            group, to_x, to_y = group + 1, to_x + dx, to_y + dy
+            flow_x, flow_y = flow_x + seen[other, 2], flow_y + seen[other, 3]
     return group, to_x, to_y, flow_x, flow_y
 
 

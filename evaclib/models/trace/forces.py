@@ -17,9 +17,11 @@ def unused_fields(forces: SocialForce) -> list[str]:
 
 def unused_by_user(forces: SocialForce) -> list[str]:
     """Return those of `unused_fields` that do not come from the preset most like `forces`."""
+    if not (unused := unused_fields(forces)):
+        return []
     origins = [type(forces)(), *presets_of(type(forces))]
     changed = min((_differences(forces, origin) for origin in origins), key=len)
-    return [name for name in unused_fields(forces) if name in changed]
+    return [name for name in unused if name in changed]
 
 
 def honoured_part(forces: SocialForce) -> SocialForce:
