@@ -8,8 +8,16 @@ import numpy as np
 
 from evaclib.core.compiled import inline, subroutine
 from evaclib.core.warn import warn
+from evaclib.models.social_force.sight_bounds import (
+    FALLS,
+    MOST_BLOCKS,
+    RISES,
+    STARTS,
+    by_block,
+    sight_bounds,
+)
 from evaclib.scene.room import Room
-from evaclib.scene.smoke import FURTHEST_SIGHT, Smoke, without_gaps
+from evaclib.scene.smoke import Smoke, without_gaps
 
 SPEED_LAWS = (None, "fds-evac", "fridolf")
 NO_LAW, FDS_EVAC, FRIDOLF = range(3)
@@ -20,15 +28,13 @@ _NOW = np.dtype(
         ("before", np.int64),  # the frames between which it lies
         ("after", np.int64),
         ("share", float),  # of the later one
+        ("period", np.int64),  # of `bounds`
         ("least", float),  # K, anywhere
     ]
 )
 _LINE = np.dtype([*[(name, float) for name in ("x0", "y0", "x1", "y1", "time")], ("clear", bool)])
 _REMEMBERED = 2048  # lines
-_STARTS, _RISES, _FALLS = range(3)  # kinds of line: by their start, or by their middle and slope
-_QUADRANTS = ((1, 1), (1, -1), (-1, -1), (-1, 1))
 _BLOCK = 0.4  # metres
-_MOST_BLOCKS = 5e5  # over all frames
 
 
 class Haze(NamedTuple):
@@ -36,8 +42,7 @@ class Haze(NamedTuple):
 
     Even smoke is not `uneven`: the visibility alone then limits sight. Most lines of sight need
     no tracing cell by cell, as blocks of cells settle them. K in a block lies between `thinnest`
-    and `thickest`. `bounds[frame, row, column, kind]` holds the squared lengths below which all
-    lines of a kind in that block are clear, and above which none is.
+    and `thickest`, from which `sight_bounds` makes the `bounds`.
     """
 
     extinction: np.ndarray
@@ -73,18 +78,15 @@ def _shared_haze(smoke: Smoke, room: Room) -> Haze:
     values, x, y = field.values, field["x"].values, field["y"].values
     width, height = (float(at[-1] - at[0]) / (len(at) - 1) for at in (x, y))
     side = min(width, height)
-    cells = max(round(_BLOCK / side), math.ceil(math.sqrt(values.size / _MOST_BLOCKS)))
-    thinnest, thickest = (_by_block(values, extreme, cells) for extreme in (np.minimum, np.maximum))
-    depth = smoke.visibility_factor
-    clear = _reach(thickest, np.maximum, cells * side, depth) * (1 - 1e-9)
-    hidden = _reach(thinnest, np.minimum, cells * side, depth) * (1 + 1e-9)
+    cells = max(round(_BLOCK / side), math.ceil(math.sqrt(values.size / MOST_BLOCKS)))
+    thinnest, thickest = (by_block(values, extreme, cells) for extreme in (np.minimum, np.maximum))
     return Haze(
         extinction=values,
         times=np.array(field["time"].values),
         least=values.min(axis=(1, 2)),
         thinnest=thinnest,
         thickest=thickest,
-        bounds=np.stack([clear * clear, hidden * hidden], axis=-1),
+        bounds=sight_bounds(thinnest, thickest, cells * side, smoke.visibility_factor),
         now=np.zeros(0, _NOW),
         traced=np.zeros(0, _LINE),
         blocks_per_cell=1 / cells,
@@ -93,37 +95,8 @@ def _shared_haze(smoke: Smoke, room: Room) -> Haze:
         columns_per_metre=1 / width,
         rows_per_metre=1 / height,
         uneven=smoke.visibility is None,
-        visibility_factor=depth,
+        visibility_factor=smoke.visibility_factor,
     )
-
-
-def _by_block(values: np.ndarray, extreme: np.ufunc, cells: int) -> np.ndarray:
-    """Return the extreme of K in blocks `cells` across."""
-    for axis in (1, 2):
-        values = extreme.reduceat(values, np.arange(0, values.shape[axis], cells), axis)
-    return np.ascontiguousarray(values)
-
-
-def _reach(blocks: np.ndarray, extreme: np.ufunc, side: float, depth: float) -> np.ndarray:
-    """Return how long a line of each kind can be, in each block.
-
-    K is as extreme as it may be, and may sum to `depth`. A block is at least `side` metres across.
-    """
-    blocks = extreme(blocks, np.concatenate([blocks[1:], blocks[-1:]]))  # up to the next frame
-    quadrants = np.array([blocks] * 4)  # the extreme of K so far, in each direction from a block
-    length, summed = np.zeros((2, 3, *blocks.shape))
-    growth = np.array([side, 2 * side, 2 * side])[:, None, None, None]
-    for _ in range(math.ceil(FURTHEST_SIGHT / side)):
-        # Each free end of the line grows by one block, so it may meet the next ring of blocks.
-        for quadrant, (up, right) in zip(quadrants, _QUADRANTS, strict=True):
-            for lines in (quadrant[:, ::up], quadrant.swapaxes(1, 2)[:, ::right]):
-                lines[:, :-1] = extreme(lines[:, :-1], lines[:, 1:])
-        met = np.array([extreme.reduce(quadrants), *(quadrants[:2] + quadrants[2:]) / 2])
-        length += ((depth - summed) / met.clip(1e-12)).clip(0, growth)
-        summed += growth * met
-        if summed.min() > depth:
-            break
-    return np.ascontiguousarray(np.moveaxis(length, 0, -1))
 
 
 def warn_if_outlasted(smoke: Smoke, end_time: float) -> None:
@@ -147,6 +120,8 @@ def set_time(haze: Haze, time: float) -> None:
     now.time, now.share = time, 0.0
     if after > before and time > times[before]:
         now.share = (time - times[before]) / (times[after] - times[before])
+    periods = len(haze.bounds) // len(times)
+    now.period = before * periods + min(int(now.share * periods), periods - 1)
     now.least = haze.least[before] + now.share * (haze.least[after] - haze.least[before])
 
 
@@ -185,16 +160,16 @@ def furthest(haze: Haze, visibility: float) -> float:
 
 @inline
 def _bounds_at(haze: Haze, x: float, y: float, kind: int) -> tuple[float, float]:
-    bounds, frame, (x, y) = haze.bounds, haze.now[0].before, _in_cells(haze, x, y)
+    bounds, period, (x, y) = haze.bounds, haze.now[0].period, _in_cells(haze, x, y)
     row = _within(int(y * haze.blocks_per_cell), bounds.shape[1])
     column = _within(int(x * haze.blocks_per_cell), bounds.shape[2])
-    return bounds[frame, row, column, kind, 0], bounds[frame, row, column, kind, 1]
+    return bounds[period, row, column, kind, 0], bounds[period, row, column, kind, 1]
 
 
 @inline
 def sight_from(haze: Haze, x: float, y: float) -> tuple[float, float]:
     """The squared metres within which uneven smoke hides nothing, and beyond which it hides all."""
-    return _bounds_at(haze, x, y, _STARTS) if haze.uneven else (math.inf, math.inf)
+    return _bounds_at(haze, x, y, STARTS) if haze.uneven else (math.inf, math.inf)
 
 
 @inline
@@ -203,9 +178,9 @@ def clear_between(haze: Haze, x0: float, y0: float, x1: float, y1: float) -> boo
     if not haze.uneven:
         return True
     squared = (x1 - x0) ** 2 + (y1 - y0) ** 2
-    kind = _RISES if (x1 - x0) * (y1 - y0) > 0 else _FALLS
+    kind = RISES if (x1 - x0) * (y1 - y0) > 0 else FALLS
     clear, hidden = _bounds_at(haze, (x0 + x1) / 2, (y0 + y1) / 2, kind)
-    if not clear < squared <= hidden:
+    if (squared <= clear) | (squared > hidden):
         return squared <= clear
     # The person at the other end asks about the same line a moment later.
     if x1 < x0:

@@ -240,13 +240,12 @@ def _look_around(
             # Write always and keep by counting: a branch here would be unpredictable.
             near[count] = other
             count += np.uint64((seen[other, 0] - x) ** 2 + (seen[other, 1] - y) ** 2 <= hidden)
+    if guide.haze.uneven:
+        count = _keep_unhidden(guide.haze, seen, near, count, x, y, clear)
     group = to_x = to_y = flow_x = flow_y = 0.0
     for place in range(count):
         other = near[place]
         dx, dy = seen[other, 0] - x, seen[other, 1] - y
-        may_be_hidden = dx * dx + dy * dy > clear
-        if may_be_hidden and not clear_between(guide.haze, x, y, seen[other, 0], seen[other, 1]):
-            continue
         for k in range(screens):
             if crossing(walls.segments[guide.screens.found[k]], x, y, x + dx, y + dy) >= 0:
                 break
@@ -254,6 +253,22 @@ def _look_around(
             group, to_x, to_y = group + 1, to_x + dx, to_y + dy
             flow_x, flow_y = flow_x + seen[other, 2], flow_y + seen[other, 3]
     return group, to_x, to_y, flow_x, flow_y
+
+
+@inline
+def _keep_unhidden(
+    haze: Haze, seen: np.ndarray, near: np.ndarray, count: Any, x: float, y: float, clear: float
+) -> Any:
+    """Keep those of the first `count` of `near` whom the smoke does not hide; return how many."""
+    kept = np.uint64(0)
+    for place in range(count):  # those within `clear` go first, with no branch
+        other = near[place]
+        near[place], near[kept] = near[kept], other
+        kept += np.uint64((seen[other, 0] - x) ** 2 + (seen[other, 1] - y) ** 2 <= clear)
+    for place in range(kept, count):
+        near[kept] = other = near[place]
+        kept += np.uint64(clear_between(haze, x, y, seen[other, 0], seen[other, 1]))
+    return kept
 
 
 @inline
