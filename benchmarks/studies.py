@@ -3,7 +3,7 @@
 Usage: python benchmarks/studies.py [CHECKOUT ...]
 
 Each checkout reruns a part of its own published sweeps, with their measures, on one core. The
-points are spread evenly from the shortest to the longest. The checkouts take turns study by study.
+points are spread evenly from the shortest to the longest. The checkouts take turns sweep by sweep.
 """
 
 import dataclasses
@@ -16,6 +16,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 import evaclib as ev
@@ -48,30 +49,37 @@ def seconds_for(stored: xr.Dataset) -> float:
     return (time.process_time() - started) * whole / runs.seed.size
 
 
-def time_study(number: str) -> None:
+def serve() -> None:
+    """Time each sweep whose file is named on standard input."""
     warnings.simplefilter("ignore")  # some sweeps stall on purpose
-    for file in sorted(Path("data/results").glob(f"{number}-*/*.nc")):
-        stored = xr.load_dataset(file, engine="h5netcdf")
-        if stored.attrs["evaclib_kind"] == "sweep":
-            print(f"{seconds_for(stored):.0f} {file.stem}")
+    for line in sys.stdin:
+        stored = xr.load_dataset(line.strip(), engine="h5netcdf")
+        print(seconds_for(stored) if stored.attrs["evaclib_kind"] == "sweep" else 0, flush=True)
 
 
 def main() -> None:
     checkouts = [Path(__file__).parents[1], *(Path(each).resolve() for each in sys.argv[1:])]
-    totals = dict.fromkeys(checkouts, 0)
-    for number in ("01", "02", "03", "04", "05"):
-        for checkout in checkouts:
-            command = [sys.executable, Path(__file__).resolve(), "--study", number]
-            environment = os.environ | {"PYTHONPATH": str(checkout)}
-            printed = subprocess.check_output(command, cwd=checkout, env=environment, text=True)
-            lines = (line.split(maxsplit=1) for line in printed.splitlines())
-            sweeps = sorted(((int(seconds), name) for seconds, name in lines), reverse=True)
-            totals[checkout] += (total := sum(seconds for seconds, _ in sweeps))
-            longest = ", ".join(f"{name} {seconds}" for seconds, name in sweeps[:4])
-            print(f"{number} {checkout.name:<12}{total:>6} s: {longest}", flush=True)
-    for checkout, total in totals.items():
-        print(f"all {checkout.name:<11}{total:>6} s")
+    command = [sys.executable, Path(__file__).resolve(), "--serve"]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "bufsize": 1}
+    servers = {
+        checkout: subprocess.Popen(command, env=os.environ | {"PYTHONPATH": str(checkout)}, **pipes)
+        for checkout in checkouts
+    }
+    turns = []
+    for checkout in checkouts:
+        for folder in checkout.glob("data/results/0[1-5]-*"):
+            files = sorted(folder.glob("*.nc"))
+            turns += [(folder.name, k / len(files), checkout, file) for k, file in enumerate(files)]
+    rows = []
+    for study, _, checkout, file in sorted(turns):
+        print(file, file=servers[checkout].stdin)
+        rows.append((checkout.name, study, file.stem, float(servers[checkout].stdout.readline())))
+    for server in servers.values():
+        server.communicate()
+    table = pd.DataFrame(rows, columns=["checkout", "study", "sweep", "seconds"]).round()
+    print(table.nlargest(20, "seconds").to_string(index=False))
+    print(table.pivot_table("seconds", "study", "checkout", "sum", margins=True))
 
 
 if __name__ == "__main__":
-    time_study(sys.argv[2]) if sys.argv[1:2] == ["--study"] else main()
+    serve() if sys.argv[1:] == ["--serve"] else main()

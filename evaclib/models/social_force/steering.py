@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from evaclib.core.compiled import inline, kernel, subroutine
+from evaclib.core.compiled import inline, kernel
 from evaclib.core.numerics import direction, exp, uniform, unit
 from evaclib.models.forces.laws import from_wall
 from evaclib.models.forces.motion import move, now, running, steering_due
@@ -107,7 +107,8 @@ def advance(world: World, guide: Guide, walkers: Walkers | None, steps: int) -> 
     return taken
 
 
-@subroutine
+# Whatever takes a Guide is inline: a call would copy it, which takes longer than a small crowd.
+@inline
 def _steer(world: World, guide: Guide, walkers: Walkers | None) -> None:
     searching, goals = False, guide.routes.goals
     set_time(guide.haze, now(world))
@@ -177,7 +178,7 @@ def _head_for_exit(world: World, guide: Guide, walkers: Walkers | None, k: int) 
     return True
 
 
-@subroutine
+@inline
 def _search(world: World, guide: Guide) -> None:
     """Steer everyone who is marked as lost."""
     people, cells, seen = world.people, guide.cells, guide.seen
