@@ -1,4 +1,8 @@
-"""Bounds on how far one sees through uneven smoke, which spare tracing most lines of sight."""
+"""Bounds on how far one sees through uneven smoke, which spare tracing most lines of sight.
+
+They never change who is seen, but they do set the order in which a follower sums its neighbours.
+Other bounds or blocks would thus change the bits of runs that herd in uneven smoke.
+"""
 
 import math
 
