@@ -1,6 +1,5 @@
 """Drawings as architects make them. The hall is 16 by 8 m, with an exit 3 m wide."""
 
-import itertools
 import pickle
 import struct
 
@@ -8,10 +7,9 @@ import ezdxf
 import numpy as np
 import pytest
 import shapely
+from drawings import collection, feature, hatch, lines, on, outline
 from ezdxf import xclip
 from shapely import box
-from test_files_drawings import on
-from test_files_plans import collection, feature
 
 import evaclib as ev
 from evaclib.io.layers import meaning_of
@@ -20,23 +18,6 @@ HALL = box(0, 0, 16, 8)
 EXIT = ((16, 3), (16, 6))
 AROUND = [(16, 6), (16, 8), (0, 8), (0, 0), (16, 0), (16, 3)]
 OUTSIDE = [(16.2, 6), (16.2, 8.2), (-0.2, 8.2), (-0.2, -0.2), (16.2, -0.2), (16.2, 3)]
-
-
-def outline(space, shape, layer):
-    corners = shape.exterior.coords[:-1] if isinstance(shape, shapely.Polygon) else shape
-    return space.add_lwpolyline(corners, close=True, **on(layer))
-
-
-def lines(space, corners, layer="Walls"):
-    for ends in itertools.pairwise(corners):
-        space.add_line(*ends, **on(layer))
-
-
-def hatch(space, shape, layer):
-    filled = space.add_hatch(**on(layer))
-    for ring in shapely.get_rings(shape):
-        filled.paths.add_polyline_path(ring.coords[:-1])
-    return filled
 
 
 def hall(floor=True, exit=EXIT):

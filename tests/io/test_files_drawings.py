@@ -11,8 +11,8 @@ import ezdxf
 import numpy as np
 import pytest
 import shapely
+from drawings import CLEAN, EXITS, FLOOR, collection, feature, on
 from shapely import box
-from test_files_plans import CLEAN, EXITS, FLOOR, collection, feature
 
 import evaclib as ev
 
@@ -21,10 +21,6 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 OUTLINE = [(0, 0), (10.5, 0), (10.5, 8), (0, 8)]
 PILLAR = [(4, 4), (5, 4), (5, 5), (4, 5)]
 DOORS = [((10.5, 3), (10.5, 4.2)), ((0, 3), (0, 4))]
-
-
-def on(layer):
-    return {"dxfattribs": {"layer": layer}}
 
 
 def drawing(floor="Floor", obstacles="Obstacles", exits="Exits", scale=1, units=6, **options):

@@ -5,13 +5,12 @@ import itertools
 import ezdxf
 import numpy as np
 import shapely
+from drawings import hatch, lines, on, outline
 from ezdxf.addons.drawing import Frontend, RenderContext, recorder
 from ezdxf.math import Matrix44
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from shapely import affinity, box
-from test_files_architects import hatch, lines, outline
-from test_files_drawings import on
 
 import evaclib as ev
 

@@ -4,24 +4,11 @@ import json
 
 import pytest
 import shapely
+from drawings import CLEAN, EXITS, FLOOR, OUTLINE, PILLAR, collection, feature
 
 import evaclib as ev
 
-OUTLINE, PILLAR = "(0 0, 10.5 0, 10.5 8, 0 8, 0 0)", "(4 4, 5 4, 5 5, 4 5, 4 4)"
-FLOOR = f"POLYGON ({OUTLINE}, {PILLAR})"
-EXITS = ["LINESTRING (10.5 3, 10.5 4.2)", "LINESTRING (0 3, 0 4)"]
-CLEAN = "\n".join([FLOOR, *EXITS])
 BOWTIE = "POLYGON ((0 0, 8 8, 8 0, 0 8, 0 0))"
-
-
-def feature(wkt, **properties):
-    geometry = json.loads(shapely.to_geojson(shapely.from_wkt(wkt)))
-    return {"type": "Feature", "properties": properties, "geometry": geometry}
-
-
-def collection(*features):
-    document = {"type": "FeatureCollection", "features": features}
-    return json.dumps(document, ensure_ascii=False)
 
 
 def scaled(factor, shift=0):

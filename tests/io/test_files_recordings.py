@@ -11,7 +11,7 @@ import pedpy
 import pytest
 import shapely
 import xarray as xr
-from test_files_trajectories import ROOM, read, walks  # noqa: F401
+from walks import ROOM, read, walks  # noqa: F401
 
 import evaclib as ev
 from evaclib import measures

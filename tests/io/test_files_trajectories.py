@@ -1,5 +1,7 @@
 """Trajectories in and out, and the measures on them, against closed forms and PedPy."""
 
+# ruff: noqa: F811  (`read` is a fixture)
+
 import numpy as np
 import pedpy
 import pytest
@@ -7,30 +9,13 @@ import shapely
 import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from walks import HEADER, ROOM, read, walks  # noqa: F401
 
 import evaclib as ev
 from evaclib import measures
 
-HEADER = "# framerate: 2 fps\n# id frame x/m y/m z/m\n"
 BODY = "7 4 1.5 2 1.8\n7 5 2 2.25 1.8\n3 5 1 1 1.7\n"
-ROOM = ev.Room.rectangle(width=6, height=4, doors=[ev.Door(wall="right", center=2, width=1.2)])
 MODELS = [ev.SocialForce.calibrated(), ev.MultiGrid(), ev.FloorField()]
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, *room, **options):
-        path = tmp_path / "walk.txt"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return ev.read_trajectories(path, *room, **options)
-
-    return read
-
-
-def walks(*paths):
-    """A file at two frames a second, from one list of (x, y) a person."""
-    rows = [(k, frame, *spot) for k, path in enumerate(paths) for frame, spot in enumerate(path)]
-    return HEADER + "".join(" ".join(map(str, row)) + "\n" for row in rows)
 
 
 def pedpy_crossings(data, line):

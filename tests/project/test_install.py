@@ -12,7 +12,7 @@ import jedi
 import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
-from test_cli import files, write_project
+from toy_project import files, write_project
 
 CHECKOUT = Path(__file__).parents[2]
 PIP = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]

@@ -4,8 +4,8 @@ import os
 import signal
 
 import pytest
-from test_cli import write_project
 from toy_model import ROOM, Toy, assert_same_runs, build
+from toy_project import write_project
 
 import evaclib as ev
 from evaclib.cli import main

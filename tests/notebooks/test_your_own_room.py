@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 
 import pytest
-from test_smoke_files import write_case
+from fds_cases import write_case
 
 NOTEBOOK = Path(__file__).parents[2] / "notebooks" / "07-your-own-room.ipynb"
 
