@@ -10,6 +10,7 @@ import xarray as xr
 from evaclib.analysis.measures.base import Measure, measured, require_frames, variable
 from evaclib.analysis.measures.walls import paths_of
 from evaclib.core.values import checked, number
+from evaclib.models.scenario import Scenario
 from evaclib.models.trace.model import Trace
 
 _MATCH = 1.0  # metres within which two nodes count as the same
@@ -40,9 +41,9 @@ class KeyNodes(Measure):
 
     Attributes:
         tolerances: In metres.
-        rule: How the on-line nodes are found: "dynamic", or one of two controls. "even" spreads as
-            many nodes evenly over the raw points. "repeated" runs the classical algorithm afresh
-            at each raw point, and counts every node that it ever gives.
+        rule: How the on-line nodes are found: "dynamic", by the run's own `turn_rule`, or one of
+            two controls. "even" spreads as many nodes evenly over the raw points. "repeated" runs
+            the classical algorithm afresh at each raw point, and counts every node that it gives.
     """
 
     tolerances: Sequence[float] = (0.2,)
@@ -59,7 +60,12 @@ class KeyNodes(Measure):
     def __call__(self, run: xr.Dataset) -> xr.Dataset:
         _require_trace(run, self)
         tracks = _tracks(run)
-        table = [[_compare(track, each, self.rule) for track in tracks] for each in self.tolerances]
+        model = Scenario.from_json(run.attrs["scenario"]).model
+        assert isinstance(model, Trace)
+        table = [
+            [_compare(track, each, self.rule, model.turn_rule) for track in tracks]
+            for each in self.tolerances
+        ]
         online, classical, matched, apart = np.sum(table, axis=1).T
         issued = run["node_time"].values
         wait = np.nanmax(np.diff(issued, prepend=0))
@@ -78,22 +84,25 @@ def _classical(track: np.ndarray, tolerance: float) -> shapely.Geometry:
     return shapely.simplify(shapely.LineString(track), tolerance, preserve_topology=False)
 
 
-def _online(track: np.ndarray, tolerance: float, rule: str) -> np.ndarray:
+def _online(track: np.ndarray, tolerance: float, rule: str, turn_rule: str) -> np.ndarray:
     if rule == "repeated":
         # The end of an unfinished route is the leader, not a node.
         lines = [_classical(track[:end], tolerance) for end in range(2, len(track) + 1)]
         given = {(x, y) for line in lines for x, y in shapely.get_coordinates(line)[:-1].tolist()}
         return track[[(x, y) in given for x, y in track[:-1].tolist()] + [True]]
-    index = Trace(tolerance=tolerance, complementation=None).key_nodes(track)["point"].values
+    model = Trace(tolerance=tolerance, complementation=None, turn_rule=turn_rule)
+    index = model.key_nodes(track)["point"].values
     if rule == "even":
         index = np.arange(len(index)) * (len(track) - 1) // (len(index) - 1)
     return track[index]
 
 
-def _compare(track: np.ndarray, tolerance: float, rule: str) -> tuple[int, int, int, float]:
+def _compare(
+    track: np.ndarray, tolerance: float, rule: str, turn_rule: str
+) -> tuple[int, int, int, float]:
     if len(track) == 1:
         return 1, 1, 1, 0.0
-    online, classical = _online(track, tolerance, rule), _classical(track, tolerance)
+    online, classical = _online(track, tolerance, rule, turn_rule), _classical(track, tolerance)
     corners = np.asarray(shapely.points(shapely.get_coordinates(classical)))
     matched = shapely.dwithin(corners, shapely.multipoints(online), _MATCH).sum()
     apart = shapely.hausdorff_distance(shapely.LineString(online), classical, densify=0.1)

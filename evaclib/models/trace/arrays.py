@@ -13,6 +13,10 @@ from evaclib.models.forces.wayfinding import DistanceField
 
 KINDS = ("start", "turn", "complement", "end")  # the rule that issued a node
 START, TURN, COMPLEMENT, END = range(4)
+TURN_RULES = ("farthest", "line", "latest")
+FARTHEST, LINE, LATEST = range(3)
+IMPATIENCE_RULES = ("linear", "step", "gradual")
+LINEAR, STEP, GRADUAL = range(3)
 
 POINT = record_type([("x", float), ("y", float), ("time", float)])
 
@@ -61,6 +65,11 @@ class TraceRules(NamedTuple):
     reach: float
     stride: float
     wait_for_nodes: bool
+    turn_rule: int  # a place in TURN_RULES
+    impatience_rule: int  # a place in IMPATIENCE_RULES
+    straight_gap: bool
+    rejoin: bool
+    give_way: bool
 
 
 class TraceArrays(NamedTuple):

@@ -16,7 +16,16 @@ import numpy as np
 
 from evaclib.core.compiled import inline, kernel, subroutine
 from evaclib.models.space.walls import Walls, sees
-from evaclib.models.trace.arrays import COMPLEMENT, START, TURN, TraceRules
+from evaclib.models.trace.arrays import (
+    COMPLEMENT,
+    GRADUAL,
+    LATEST,
+    LINE,
+    START,
+    STEP,
+    TURN,
+    TraceRules,
+)
 
 ARRIVAL_RADIUS = 0.3  # metres within which one stands on a point or a leg
 CLOSING_TIME = 1.0  # seconds in which a follower would close up to their place in the party
@@ -28,7 +37,7 @@ def issue_nodes(rules: TraceRules, points: Any, newest: int, nodes: Any, count: 
     if count == 0:
         return _issue(points, newest, newest, nodes, count, START)
     while rules.tolerance < math.inf:
-        turn = dynamic_douglas_peucker(points, int(nodes[count - 1].point), newest, rules.tolerance)
+        turn = dynamic_douglas_peucker(rules, points, int(nodes[count - 1].point), newest)
         if turn == newest:
             break
         count = _issue(points, turn, newest, nodes, count, TURN)
@@ -39,33 +48,49 @@ def issue_nodes(rules: TraceRules, points: Any, newest: int, nodes: Any, count: 
 
 
 @inline
-def dynamic_douglas_peucker(points: np.ndarray, first: int, last: int, tolerance: float) -> int:
+def dynamic_douglas_peucker(rules: TraceRules, points: np.ndarray, first: int, last: int) -> int:
     """Part 1: the raw point after `first` at which the leader turned; `last` if there is none.
 
     The leader has turned if a point is more than `tolerance` from the segment between `first` and
     `last`. The farthest such point is the turn, unless the stretch before it has a turn of its own.
     The distance is to the segment, because a whole line would miss a leader who turns back.
+
+    Two other readings of the paper: LINE does take the whole line, and LATEST puts the turn at the
+    last point before the leader.
     """
     while True:
-        farthest, most = last, tolerance * tolerance
+        farthest, most = last, rules.tolerance * rules.tolerance
         for index in range(first + 1, last):
             point = points[index]
-            x, y = foot(points[first], points[last], point.x, point.y)
+            if rules.turn_rule == LINE:
+                x, y = foot_on_line(points[first], points[last], point.x, point.y)
+            else:
+                x, y = foot(points[first], points[last], point.x, point.y)
             apart = (point.x - x) ** 2 + (point.y - y) ** 2
             if apart > most:
                 farthest, most = index, apart
         if farthest == last:
             return last
+        if rules.turn_rule == LATEST:
+            return last - 1
         last = farthest
 
 
 @inline
 def impatient_speed(rules: TraceRules, desired_speed: float, gap: float) -> float:
-    """Part 3: v = (1 - p) v0 + p v_max, with the impatience p = min(g / impatience_distance, 1).
+    """Part 3: v = (1 - p) v0 + p v_max, with the impatience p = min(g / L, 1).
 
-    g is the `gap` to the leader along the trail, v0 the desired speed, and v_max = hurry v0.
+    g is the `gap` to the leader, L the `impatience_distance`, v0 the desired speed, and
+    v_max = hurry v0. Two other readings: p jumps from 0 to 1 at g = L / 2, or p = g / (g + L / 2).
+    All three pass one half at the same gap.
     """
-    impatience = min(gap / rules.impatience_distance, 1.0)
+    share = gap / rules.impatience_distance
+    if rules.impatience_rule == STEP:
+        impatience = 1.0 if share > 0.5 else 0.0
+    elif rules.impatience_rule == GRADUAL:
+        impatience = share / (share + 0.5)
+    else:
+        impatience = min(share, 1.0)
     return (1 - impatience) * desired_speed + impatience * rules.hurry * desired_speed
 
 
@@ -134,4 +159,13 @@ def foot(start: Any, end: Any, x: float, y: float) -> tuple[float, float]:
     if reached >= whole:
         return end.x, end.y
     share = max(reached, 0.0) / whole
+    return start.x + share * dx, start.y + share * dy
+
+
+@inline
+def foot_on_line(start: Any, end: Any, x: float, y: float) -> tuple[float, float]:
+    """The point nearest to (x, y) of the whole line through `start` and `end`."""
+    dx, dy = end.x - start.x, end.y - start.y
+    reached, whole = (x - start.x) * dx + (y - start.y) * dy, dx * dx + dy * dy
+    share = reached / whole if whole > 0 else 0.0
     return start.x + share * dx, start.y + share * dy

@@ -48,6 +48,13 @@ class Trace(Model):
         reach: Metres from a node within which a follower may move on to the next.
         stride: Metres that a leader moves between raw points.
         without_node: What a follower with no node left does: "pursue" the leader, or "wait".
+        turn_rule: Which raw point becomes the node of a turn. "farthest" is the one farthest from
+            the segment between the last node and the leader. "line" measures from the whole line
+            through those two. "latest" takes the last point before the turn was noticed.
+        impatience_rule: How impatience grows with the gap: "linear", in one "step", or "gradual".
+        impatience_gap: Whether that gap is measured along the "trail", or "straight".
+        rejoin: Whether a follower whose node is hidden makes for a visible spot of the trail.
+        give_way: Whether followers slow down close to their leader, and clear the leader's way.
         forces: The forces, the time step, and speeds and radii where a party gives none. Its
             rules for steering, such as `time_gap`, are not used; a run names any that were set in
             its attribute `unused_forces`.
@@ -64,15 +71,30 @@ class Trace(Model):
     reach: float = checked(1.0, minimum=0.1, maximum=100)
     stride: float = checked(0.1, minimum=0.01, maximum=100)
     without_node: str = checked("pursue", ("pursue", "wait"))
+    turn_rule: str = checked("farthest", arrays.TURN_RULES)
+    impatience_rule: str = checked("linear", arrays.IMPATIENCE_RULES)
+    impatience_gap: str = checked("trail", ("trail", "straight"))
+    rejoin: bool = checked(True)
+    give_way: bool = checked(True)
     forces: SocialForce = _FORCES
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.impatience_distance is None:
-            self._warn_unused("hurry", because="impatience_distance=None switches impatience off")
+            unused = ["hurry", "impatience_rule", "impatience_gap"]
+            self._warn_unused(*unused, because="impatience_distance=None switches impatience off")
         if self.follow == "direct":
-            unused = ("tolerance", "complementation", "reach", "without_node")
+            unused = [
+                "tolerance",
+                "complementation",
+                "reach",
+                "without_node",
+                "turn_rule",
+                "rejoin",
+            ]
             self._warn_unused(*unused, because="follow='direct' uses no key nodes")
+        elif self.tolerance is None:
+            self._warn_unused("turn_rule", because="tolerance=None finds no turns")
         if not isinstance(self.forces, SocialForce):
             raise ValueError(f"forces must be a SocialForce, not {self.forces!r:.60}")
         if self._is_given("forces") and (names := unused_by_user(self.forces)):
@@ -134,4 +156,9 @@ class Trace(Model):
             reach=self.reach,
             stride=self.stride,
             wait_for_nodes=tracing and self.without_node == "wait",
+            turn_rule=arrays.TURN_RULES.index(self.turn_rule),
+            impatience_rule=arrays.IMPATIENCE_RULES.index(self.impatience_rule),
+            straight_gap=self.impatience_gap == "straight",
+            rejoin=self.rejoin,
+            give_way=self.give_way,
         )

@@ -55,7 +55,7 @@ def _steer(world: World, trace: TraceArrays) -> None:
             node = nodes[trace.target[k] if trace.rules.tracing else party.nodes]
             gap = distance(node, person.x, person.y) + nodes[party.nodes].along - node.along
             trace.gap[k] = gap if person.exit < 0 else math.inf
-        _set_speeds(world.walls, trace, party, people, time)
+        _set_speeds(world.walls, trace, index, people, time)
 
 
 @inline
@@ -139,7 +139,9 @@ def _follow(walls: Walls, trace: TraceArrays, index: int, people: Any, k: int, t
     if rules.tracing:
         while target < end and has_passed(walls, nodes, target, end, rules.reach, x, y):
             target += 1
-        person.state, target, spot_x, spot_y = _find_way(walls, nodes, target, end, x, y)
+        person.state, spot_x, spot_y = TRACING, nodes[target].x, nodes[target].y
+        if rules.rejoin:
+            person.state, target, spot_x, spot_y = _find_way(walls, nodes, target, end, x, y)
         if person.state != LOST:
             last_seen.x, last_seen.y, last_seen.time = spot_x, spot_y, time
         # Without memory, one who sees the trail only through a narrow gap would dither there.
@@ -155,7 +157,7 @@ def _follow(walls: Walls, trace: TraceArrays, index: int, people: Any, k: int, t
             door_x, door_y = aim_point(walls.exits[leader.exit], x, y, person.full_radius, NEAREST)
             if sees(walls, x, y, door_x, door_y):
                 to_x, to_y = door_x, door_y
-        elif rules.wait_for_nodes or _ahead(party, leader, person):
+        elif rules.wait_for_nodes or (rules.give_way and _ahead(party, leader, person)):
             person.state = WAITING
     _head_for(person, to_x, to_y)
 
@@ -194,10 +196,11 @@ def _find_way(
 
 @subroutine
 def _set_speeds(
-    walls: Walls, trace: TraceArrays, party: Any, people: np.ndarray, time: float
+    walls: Walls, trace: TraceArrays, index: int, people: np.ndarray, time: float
 ) -> None:
     """Hurry those who are behind, hold back those who are close, and clear the leader's way."""
-    leader, rules = people[party.leader], trace.rules
+    party, rules = trace.parties[index], trace.rules
+    leader = people[party.leader]
     order = trace.order[party.leader + 1 : party.end]
     _sort(order, trace.gap)
     for rank in range(len(order)):
@@ -206,8 +209,10 @@ def _set_speeds(
             continue
         person.speed = 0.0
         if person.state != WAITING:
-            person.speed = equations.impatient_speed(rules, person.desired_speed, gap)
-        if party.closed or person.state == LOST:
+            end = trace.nodes[index][party.nodes]
+            behind = distance(end, person.x, person.y) if rules.straight_gap else gap
+            person.speed = equations.impatient_speed(rules, person.desired_speed, behind)
+        if party.closed or person.state == LOST or not rules.give_way:
             continue
         person.speed = min(person.speed, equations.queueing_speed(gap, person.full_radius, rank))
         stalled = time < party.make_way
