@@ -16,6 +16,20 @@ def number_text(value: float | None, digits: int = 3) -> str:
     return f"{round(value, 9) + 0.0:.{digits}g}"  # rounding noise would differ between machines
 
 
+def interval_text(value: float, low: float, high: float, units: str = "") -> str:
+    """Return "12.3 s (10.1 to 14.6)". An infinite end makes the value a bound: "at least 84 s"."""
+    estimate = f"{number_text(value)} {units}".strip()
+    if math.isnan(value):
+        return "no data"
+    if math.isinf(value) or (low, high) == (-math.inf, math.inf):
+        return "unknown (runs were cut off)"
+    if math.isinf(low) or math.isinf(high):
+        return f"{'at least' if math.isinf(high) else 'at most'} {estimate}"
+    if math.isnan(low) or math.isnan(high):
+        return f"{estimate} (too few runs for an interval)"
+    return f"{estimate} ({number_text(low)} to {number_text(high)})"
+
+
 def counted(count: int, thing: str, things: str = "") -> str:
     """Return "1 run" or "1,200 runs". Give `things` for an irregular plural."""
     return f"1 {thing}" if count == 1 else f"{count:,} {things or thing + 's'}"

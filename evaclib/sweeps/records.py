@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from evaclib.analysis.stats import POSSIBLE, UNFINISHED
 from evaclib.core import limits
 
 
@@ -194,7 +195,21 @@ def stack(
             array = array.reshape(*dims.values(), *shape)
             variable = xr.Variable((*dims, *own), array, _attrs(field))
         variables[result_name(name, dims)] = variable
-    return xr.Dataset(variables), layouts, layout_of
+    return _explained(xr.Dataset(variables)), layouts, layout_of
+
+
+def _explained(runs: xr.Dataset) -> xr.Dataset:
+    """Note which values are possible, and which times an unfinished run lacks."""
+    for name, variable in runs.data_vars.variables.items():
+        if name in ("evacuation_time", "time_to_share"):
+            variable.attrs["comment"] = UNFINISHED
+        if variable.dtype.kind in "iuf" and not (variable.values < 0).any():
+            counts_people = str(variable.attrs.get("long_name")).startswith("people ")
+            if variable.dtype.kind != "f" and counts_people and "people" in runs:
+                variable.encoding[POSSIBLE] = (0, float(runs["people"].max()))
+            elif variable.dtype.kind != "f" or variable.attrs.get("units") in ("s", "1/s"):
+                variable.encoding[POSSIBLE] = (0, math.inf)
+    return runs
 
 
 def result_name(name: str, dims: dict[str, int]) -> str:
