@@ -86,6 +86,8 @@ def capped(
     cut = (times.values != filled.values) & ~np.isnan(filled.values)
     result = filled.copy(data=marked(filled.values, cut * HIGHER))
     result.attrs = {name: value for name, value in times.attrs.items() if name != "comment"}
+    if limit is not None:
+        result.attrs["limit"] = limit
     result.encoding = {POSSIBLE: (0, limit or math.inf)}
     return result
 
@@ -159,7 +161,7 @@ def mean(
     average, low, high = _student(values, values.to_numpy(), axis, skip_missing, confidence)
     low, high = np.clip([low, high], *values.encoding.get(POSSIBLE, (-math.inf, math.inf)))
     ends = (marked(end, np.bitwise_or.reduce(sides, axis)) for end in (average, low, high))
-    estimate = _estimate(*(template.copy(data=end) for end in ends), attrs=values.attrs)
+    estimate = _estimate(*(template.copy(data=end) for end in ends), runs=values)
     if sides.any():
         estimate["completed"] = _completed(values.copy(data=sides == EXACT))
     return estimate
@@ -204,9 +206,9 @@ def share(happened: xr.DataArray) -> xr.Dataset:
     value = happened.astype(float).mean(_OVER, skipna=False)
     centre = (value + z * z / (2 * count)) / (1 + z * z / count)
     half = z / (1 + z * z / count) * (value * (1 - value) / count + (z / (2 * count)) ** 2) ** 0.5
-    attrs = {"units": "1", "long_name": "share of runs"}
     low, high = (centre - half).clip(0, value), (centre + half).clip(value, 1)
-    return _estimate(value, low, high, attrs=attrs)
+    runs = happened.drop_attrs(deep=False).assign_attrs(units="1", long_name="share of runs")
+    return _estimate(value, low, high, runs=runs)
 
 
 def quantile(runs: xr.Dataset, level: float, variable: str = "evacuation_time") -> xr.Dataset:
@@ -229,7 +231,7 @@ def quantile(runs: xr.Dataset, level: float, variable: str = "evacuation_time") 
         for rank in (max(math.ceil(level * count - 1e-9), 1), low, high + 1)
     )
     completed = times.notnull().mean(_OVER)
-    return _estimate(value, lower, upper, attrs=times.attrs).assign(completed=completed)
+    return _estimate(value, lower, upper, runs=times).assign(completed=completed)
 
 
 def slope(values: xr.DataArray, along: str) -> xr.DataArray:
@@ -269,10 +271,13 @@ def difference(times: xr.DataArray, less: xr.DataArray) -> Effect:
     would hold zero has NaN for its ends. If most pairs are two bounds, the ends are infinite.
 
     Example:
-        >>> nan, ends = float("nan"), ("replicate", [60.0] * 6)
-        >>> slow = {"evacuation_time": ("replicate", [nan, nan, nan, nan, 55, 58]), "end_time": ends}
-        >>> fast = {"evacuation_time": ("replicate", [nan, 20, 22, 25, 21, 24]), "end_time": ends}
-        >>> ev.stats.difference(*(ev.stats.capped(xr.Dataset(r)) for r in (slow, fast))).words("s")
+        >>> import xarray as xr
+        >>> def within_60(*times):
+        ...     times = xr.DataArray(np.array(times, float), dims="replicate")
+        ...     runs = {"evacuation_time": times.where(times < 60), "end_time": times.clip(max=60)}
+        ...     return ev.stats.capped(xr.Dataset(runs))
+        >>> slow, fast = within_60(99, 99, 99, 99, 55, 58), within_60(99, 20, 22, 25, 21, 24)
+        >>> ev.stats.difference(slow, fast).words("s")
         'at least 30.2 s'
     """
     times, less = xr.broadcast(times, less)
@@ -360,6 +365,12 @@ def _heading(values: xr.DataArray, name: str) -> str:
     return name if units in ("", "1") else f"{name} ({units})"
 
 
-def _estimate(*ends: xr.DataArray, attrs: dict[Any, Any]) -> xr.Dataset:
+def _estimate(*ends: xr.DataArray, runs: xr.DataArray) -> xr.Dataset:
+    if taken := [name for name in Effect._fields if name in runs.coords]:
+        raise ValueError(
+            f"an estimate has a part called {taken[0]!r}, and so has the sweep. Rename the "
+            f"sweep's first, as in runs.rename({taken[0]}='setting')"
+        )
+    attrs = runs.attrs | {"replicates": runs.sizes[_OVER]}
     parts = zip(Effect._fields, ends, strict=True)
     return xr.Dataset({name: part.assign_attrs(attrs) for name, part in parts})
