@@ -4,6 +4,7 @@ Every run goes through here, in a sweep too. The model's `start` returns an `Eng
 advances it until the run ends, takes frames on the way, and collects the results.
 """
 
+import dataclasses
 import threading
 import time
 from collections.abc import Callable
@@ -97,6 +98,11 @@ def simulate_quietly(
         stall = stalls.stall_in(engine, clock.watched, clock.watch_from, scenario.max_time)
         attrs |= {"stalled": stall} if stall else {}
     return run_of(variables, attrs | engine.attrs)
+
+
+def first_frame(scenario: Scenario, seed: int) -> xr.Dataset:
+    """Return a run that ends at its first frame: everyone stands where the whole run starts."""
+    return simulate_quietly(dataclasses.replace(scenario, max_time=1e-9), seed, record_every=1)
 
 
 class _Clock:

@@ -12,12 +12,12 @@ import numpy as np
 import xarray as xr
 from PIL import Image
 
+from evaclib.analysis.sight import sight_of
 from evaclib.core.atomic import write_atomically
 from evaclib.core.settings import Settings
 from evaclib.models.scenario import Scenario
 from evaclib.view.bodies import Window, bodies_of
 from evaclib.view.export import check_name, display_picture, png_bytes
-from evaclib.view.sight import sight_of
 from evaclib.view.stage import Stage
 from evaclib.view.study import Study
 

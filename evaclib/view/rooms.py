@@ -17,7 +17,7 @@ from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
 from evaclib.models.scenario import Scenario
-from evaclib.models.simulate import simulate_quietly
+from evaclib.models.simulate import first_frame
 from evaclib.scene.room import Room
 from evaclib.view import ground, layout, style
 from evaclib.view.bodies import MARKER_COLORS, DrawnRun, Window, bodies_of, window_of
@@ -65,7 +65,7 @@ def plan(
         return _figure_of(shown, window)
     if isinstance(shown, Room):
         return draw_plan(ax, shown, window)
-    start = simulate_quietly(dataclasses.replace(shown, max_time=1e-9), 0, record_every=1)
+    start = first_frame(shown, seed=0)
     bodies = bodies_of(start, None, "is_leader" if "is_leader" in start else None)
     draw_moment(ax, bodies, 0, window)
     people = {f"people ({int(start['people'])}) at the start": bodies.colors[0]}

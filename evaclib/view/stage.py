@@ -12,11 +12,11 @@ import numpy as np
 import shapely
 from PIL import Image, ImageChops, ImageColor, ImageDraw, ImageFont
 
+from evaclib.analysis.sight import SightRule
 from evaclib.core.text import number_text
 from evaclib.view import ground, lettering, style
 from evaclib.view.bodies import MARKER_COLORS, DrawnRun, Window, window_of
 from evaclib.view.rooms import exit_lines, wall_shapes
-from evaclib.view.sight import SightRule
 
 LINE = 20  # pixels for a line of text
 OVERSAMPLE = 4
@@ -143,7 +143,7 @@ class Stage:
         bodies, pen = self.bodies, ImageDraw.Draw(floor)
         places = np.column_stack([bodies.x[index], bodies.y[index]])
         places = places[shapely.contains_xy(bodies.room.polygon, *places.T)]
-        for pair in sight.chains(places, float(bodies.time[index])):
+        for pair in sight.chains(places, float(bodies.time[index]))[1]:
             pen.line(self._pixels(places[[*pair]]).ravel().tolist(), fill=CHAIN)
 
     def _draw_floor(self) -> Image.Image:

@@ -19,10 +19,10 @@ from browser import until
 
 import evaclib as ev
 from evaclib import stats, view
+from evaclib.analysis.sight import sight_of
 from evaclib.project import explore
 from evaclib.view.explorer import page as pages
 from evaclib.view.explorer.topic import REGIME_COLORS, class_key
-from evaclib.view.sight import sight_of
 
 pytestmark = [
     pytest.mark.browser,
@@ -285,7 +285,7 @@ def test_the_room_has_the_crowd_and_the_sight_of_every_setting(visit, toy_page, 
         sight, (places, sees_exit) = sight_of(run, build(**point)), moment_of(run, 0)
         assert page.get_by_text(f"0 of {point['count']} out so far", exact=True).is_visible()
         # The video's chains are worked out in Python, and must be those on the screen.
-        linked = sees_exit.sum() + len(sight.chains(places, 0))
+        linked = sight.chains(places, 0)[0].sum()
         assert (sight.sees_exit(places, 0) == sees_exit).all()
         assert app.legend()["linked to an exit by sight"] == linked
     app = visit(f"{toy_page}#?visibility=1.5&count=10")

@@ -12,12 +12,12 @@ import shapely
 import xarray as xr
 from scipy import ndimage
 
+from evaclib.analysis.sight import sight_of
 from evaclib.models.floor_field.model import FloorField
 from evaclib.models.scenario import Model, Scenario
 from evaclib.scene.room import Room
 from evaclib.scene.smoke import Smoke
 from evaclib.view.rooms import exit_lines, wall_shapes
-from evaclib.view.sight import sight_of
 
 THREAT_POWERS = {"linear": 0, "logarithm": 1, "inverse": 2}
 SMOKE_CELLS = 64  # along a side, at most

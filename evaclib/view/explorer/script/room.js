@@ -184,7 +184,7 @@ export class RoomView {
       const seen = replay.inside(frame).filter((other) =>
         other !== person && sight.strain(x[person], y[person], x[other], y[other]) <= 1
       ).length;
-      const exit = sight.toExit(x[person], y[person]) <= 1 ? "an exit" : "no exit";
+      const exit = sight.toExit(x[person], y[person], radius[person]) < 1 ? "an exit" : "no exit";
       lines.push(`Sees ${seen} ${seen === 1 ? "other" : "others"} and ${exit}`);
     }
     if (leaves !== null) lines.push(`Out at ${leaves.toFixed(1)} s`);

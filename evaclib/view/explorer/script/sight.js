@@ -20,6 +20,7 @@ export class Sight {
   /** @param {Replay} replay @param {NonNullable<Scenery["sight"]>} rule */
   constructor(replay, rule) {
     this.rule = rule;
+    this.radius = replay.header.radius;
     this.scenery = replay.header.scenery;
     this.levels = replay.arrays.smoke;
     for (const ring of rule.convex ? [] : this.scenery.floor) {
@@ -95,11 +96,12 @@ export class Sight {
   }
 
   /** The least `strain` to the point of an open exit that people look for.
+   * Under 1 if a body of that radius sees it.
    * @param {number} x @param {number} y */
-  toExit(x, y) {
+  toExit(x, y, inset = this.rule.inset) {
     let least = Infinity;
     for (const [fromX, fromY, toX, toY] of this.#exits) {
-      const { aim, inset } = this.rule, length = Math.hypot(toX - fromX, toY - fromY);
+      const { aim } = this.rule, length = Math.hypot(toX - fromX, toY - fromY);
       const alongX = (toX - fromX) / length, alongY = (toY - fromY) / length;
       const level = (x - fromX) * alongX + (y - fromY) * alongY, end = Math.min(inset, length / 2);
       let at = clamp(level, end, length - end);
@@ -134,7 +136,7 @@ export class Sight {
     const next = new Int32Array(x.length).fill(UNLINKED), { reach } = this.rule;
     // In order of x, each person need only be tried against a stretch of those linked last.
     let rest = [...inside].sort((a, b) => x[a] - x[b]);
-    let front = rest.filter((person) => this.toExit(x[person], y[person]) <= 1);
+    let front = rest.filter((person) => this.toExit(x[person], y[person], this.radius[person]) < 1);
     for (const person of front) next[person] = SEES_EXIT;
     while (front.length) {
       rest = rest.filter((person) => next[person] === UNLINKED);
