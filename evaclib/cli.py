@@ -61,6 +61,9 @@ def _parser() -> argparse.ArgumentParser:
 
     run = command("run", commands.run, "execute studies, reusing stored runs", studies=True)
     run.add_argument("--quick", action="store_true", help="few runs, on a coarse grid")
+    run.add_argument(
+        "--verdicts", action="store_true", help="run only what the paper's claims need"
+    )
     run.add_argument("--fresh", action="store_true", help="reuse nothing")
     run.add_argument(
         "-p",

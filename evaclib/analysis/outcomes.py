@@ -6,6 +6,7 @@ It stands apart from `claims`, so that `evaclib list` can read verdicts without 
 from collections.abc import Iterable
 
 OUTCOMES = {True: "agree", None: "undecided", False: "disagree"}  # of one reconstruction
+UNTESTABLE = "untestable"  # so many runs were cut off that more of them could not decide
 
 
 def all_hold(results: Iterable[bool | None]) -> bool | None:

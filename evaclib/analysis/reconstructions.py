@@ -1,55 +1,59 @@
 """The choices that a paper leaves open, and how a claim fares when they are made in other ways.
 
-A *reconstruction* is one complete guess at a paper's model and scene: one level of every open
-choice. `Reconstructions` lists the choices and draws such guesses. `Study.reconstruct` runs them,
-and sums up each claim as a `Support`. Nothing here simulates.
+A *reconstruction* is one complete guess at a paper's rules: one level of every open choice.
+`Reconstructions` lists the choices and draws such guesses. A `Trial` runs them, and sums up each
+claim as a `Support`. Nothing here simulates.
 """
 
+import copy
 import hashlib
 import itertools
+import json
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from evaclib.analysis.claims import Check
-from evaclib.analysis.outcomes import OUTCOMES, all_hold
-from evaclib.analysis.stats import CONFIDENCE, Effect
+from evaclib.analysis.claims import Check, Claim, outcome_of
+from evaclib.analysis.outcomes import OUTCOMES, UNTESTABLE
+from evaclib.analysis.stats import CONFIDENCE
 from evaclib.core.values import integer
 
 _SOBOL_DIMENSIONS = 128  # to choose from
 _SHUFFLES = 999
+_SCORES = {"agree": 1, "undecided": 0, UNTESTABLE: 0, "disagree": -1}
 
 
 class Reconstructions:
     """The open choices of a study, and the combinations of them that are tested.
 
     Args:
-        choices: For each choice, named in plain words, its levels and the reason why it is open.
-            The levels are a list, or a dict from a label to any value.
+        choices: For each choice, named in plain words: the name of its rule, its levels, and the
+            reason why it is open. The levels are a list, or a dict from a label to any value. The
+            rule's name may be left out; it is then the choice's own.
         count: How many combinations to draw. If there are no more than that, all are taken.
 
     Attributes:
         levels: Each choice's values, by their labels.
-        table: The choices, their levels and reasons, for `Study.table`.
+        table: The choices, their levels, what to type for each, and the reasons, for `Study.table`.
         draws: The label of each choice's level, with one row for each reconstruction.
 
     Example:
         >>> choices = ev.Reconstructions(
         ...     {
-        ...         "head count": ([50, 200], "The paper says only 'many'."),
-        ...         "door": ({"narrow": 0.8, "wide": 1.6}, "It gives no width."),
+        ...         "inertia": ([1.2, 2.0], "The paper says only that it is above 1."),
+        ...         "order of moving": ("update", ["random", "fixed"], "It does not say."),
         ...     }
         ... )
-        >>> len(choices), choices[1]
-        (4, {'head count': 50, 'door': 1.6})
+        >>> len(choices), choices.rules(1)
+        (4, {'inertia': 1.2, 'update': 'fixed'})
     """
 
-    def __init__(self, choices: Mapping[str, tuple[Any, str]], count: int = 32) -> None:
+    def __init__(self, choices: Mapping[str, Sequence[Any]], count: int = 32) -> None:
         if not isinstance(choices, Mapping) or not choices:
             raise ValueError(f"choices must map names to (levels, reason), not {choices!r:.60}")
         self.levels = {name: _labelled(name, given) for name, given in choices.items()}
@@ -57,8 +61,18 @@ class Reconstructions:
         rows = _draw([*map(len, labels)], integer("count", count, minimum=1, maximum=1024))
         drawn = [[labels[column][level] for column, level in enumerate(row)] for row in rows]
         self.draws = pd.DataFrame(drawn, columns=[*choices])
-        listed = [(name, "; ".join(self.levels[name]), choices[name][1]) for name in choices]
+        listed = [(name, "; ".join(self.levels[name]), choices[name][-1]) for name in choices]
         self.table = pd.DataFrame(listed, columns=["Open choice", "Levels", "Why it is open"])
+        self._rules = {name: given[0] for name, given in choices.items() if len(given) == 3}
+        if self._rules:
+            self.table.insert(2, "What to type in rules", [*map(self._typed, choices)])
+
+    def _typed(self, name: str) -> str:
+        rule = json.dumps(self._rules.get(name, name))
+        values = (
+            json.dumps(v) if isinstance(v, str) else repr(v) for v in self.levels[name].values()
+        )
+        return "\n".join(f"{rule}: {value}" for value in values)
 
     def __len__(self) -> int:
         return len(self.draws)
@@ -67,11 +81,26 @@ class Reconstructions:
         """Return the value of every choice in one reconstruction."""
         return {name: self.levels[name][label] for name, label in self.draws.iloc[index].items()}
 
+    def rules(self, index: int) -> dict[str, Any]:
+        """Return one reconstruction as a set of rules."""
+        return {self._rules.get(name, name): value for name, value in self[index].items()}
+
+    def only(self, indices: Sequence[int]) -> "Reconstructions":
+        """Return some of the reconstructions. Their `draws` keep their numbers."""
+        some = copy.copy(self)
+        some.draws = self.draws.iloc[[*indices]]
+        return some
+
 
 def _labelled(name: str, given: Any) -> dict[str, Any]:
     """Return a choice's levels by their labels."""
     match given:
-        case [Mapping() | list() | tuple() as levels, str(reason)] if reason.strip():
+        case [
+            *rule,
+            Mapping() | list() | tuple() | range() | np.ndarray() as levels,
+            str(reason),
+        ] if reason.strip() and [*map(type, rule)] in ([], [str]):
+            levels = levels.tolist() if isinstance(levels, np.ndarray) else levels
             values = levels.values() if isinstance(levels, Mapping) else levels
             labelled = dict(zip(map(str, levels), values, strict=True))
             if len(labelled) == len(levels) > 1:
@@ -110,19 +139,6 @@ def _draw(sizes: list[int], count: int) -> list[tuple[int, ...]]:
     return [*dict.fromkeys(map(tuple, np.transpose(columns).tolist()))][:count]
 
 
-def widened(check: Check, looks: int, runs: int) -> Check:
-    """Return a check with its interval widened, to pay for looking at the data `looks` times.
-
-    Each look may then be wrong `looks` times less often (Bonferroni's rule). The factor is exact
-    for Student's interval over `runs` replicates, and approximate for other intervals.
-    """
-    tails = (1 - CONFIDENCE) / 2 / np.array([looks, 1])
-    wide, usual = special.stdtrit(max(runs - 1, 1), tails)
-    value, *ends = check.effect
-    ends = [end + (wide / usual - 1) * (end - value) if end != value else end for end in ends]
-    return replace(check, effect=Effect(value, *ends)) if looks > 1 else check
-
-
 @dataclass(frozen=True, eq=False)
 class Support:
     """How one claim fared in each reconstruction. As text, it is a sentence that says so.
@@ -131,23 +147,42 @@ class Support:
         choices: The reconstructions.
         checks: The claim's checks in each of them.
         runs: The runs at each point that each of them took.
-        decided_by: The choice that explains most of the effect, once new seeds have confirmed it.
+        decided_by: The choice that decides the claim, if one stands out.
+        readings: The support under each other reading of the claim.
     """
 
     choices: Reconstructions
     checks: Sequence[Sequence[Check]]
     runs: Sequence[int]
     decided_by: str | None = None
+    readings: Mapping[str, "Support"] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, choices: Reconstructions, claims: Sequence[Claim]) -> "Support":
+        """Return the support of a claim that was tested in each reconstruction on its own seeds."""
+        runs = [max(check.runs for check in claim.checks) for claim in claims]
+        readings = {
+            words: cls(choices, [claim.read_as(words) for claim in claims], runs)
+            for words in claims[0].readings
+        }
+        support = cls(choices, [claim.checks for claim in claims], runs, readings=readings)
+        if len({*map(len, support.checks)}) > 1:
+            raise ValueError(
+                f"{claims[0].statement!r} needs as many checks in every reconstruction"
+            )
+        suspect = support.suspect(by=[_SCORES[outcome] for outcome in support.outcomes])
+        return replace(support, decided_by=suspect and suspect[0])
 
     @property
     def outcomes(self) -> list[str]:
-        """For each reconstruction, "agree", "undecided" or "disagree"."""
-        return [OUTCOMES[all_hold(check.holds for check in each)] for each in self.checks]
+        """For each reconstruction, "agree", "undecided", "disagree" or "untestable"."""
+        return [*map(outcome_of, self.checks)]
 
     @property
     def counts(self) -> dict[str, int]:
-        """How many reconstructions "agree", are "undecided" and "disagree"."""
-        return {word: self.outcomes.count(word) for word in OUTCOMES.values()}
+        """How many reconstructions "agree", are "undecided", "disagree" and are "untestable"."""
+        outcomes = self.outcomes
+        return {word: outcomes.count(word) for word in (*OUTCOMES.values(), UNTESTABLE)}
 
     @property
     def weakest(self) -> int:
@@ -157,19 +192,24 @@ class Support:
 
     @property
     def table(self) -> pd.DataFrame:
-        """A row for each reconstruction: its levels, the weakest check's effect, the outcome."""
-        effects = pd.DataFrame([each[self.weakest].effect for each in self.checks])
-        return self.choices.draws.join(effects).assign(outcome=self.outcomes, runs=self.runs)
+        """A row for each reconstruction: its levels, the weakest check's effect, the outcome.
 
-    def suspect(self) -> tuple[str, str, str] | None:
+        A choice that has the name of another column is called `name (choice)`.
+        """
+        draws, place = self.choices.draws, self.weakest
+        found = pd.DataFrame([each[place].effect for each in self.checks], draws.index)
+        found = found.assign(outcome=self.outcomes, runs=self.runs)
+        return draws.rename(columns={name: f"{name} (choice)" for name in found}).join(found)
+
+    def suspect(self, by: Sequence[float] | None = None) -> tuple[str, str, str] | None:
         """Return the choice that explains most of the effect, with its worst and its best level.
 
         It is None if shuffled effects single out some choice as strongly more than 1 time in 20,
         or if the claim fares no better at the best level. Effects count by their rank, so that one
-        jammed room does not decide.
+        jammed room does not decide. `by` gives other numbers to explain than the effects.
         """
-        draws, count = self.choices.draws, len(self.choices)
-        margins = pd.Series([each[self.weakest].margin for each in self.checks])
+        draws, count, place = self.choices.draws, len(self.choices), self.weakest
+        margins = pd.Series(by or [each[place].margin for each in self.checks], draws.index)
         ranks = (margins.rank() - (margins.count() + 1) / 2).fillna(0)
         # The legacy generator's stream is frozen, so the answer does not change with NumPy.
         shuffle = np.random.RandomState(0).permutation
@@ -185,16 +225,17 @@ class Support:
         name = draws.columns[np.argmin(chance, axis=0)[0]]
         by_level = ranks.groupby(draws[name]).mean()
         worst, best = by_level.idxmin(), by_level.idxmax()
-        score = pd.Series(self.outcomes).map({"agree": 1, "undecided": 0, "disagree": -1})
+        score = pd.Series(self.outcomes, draws.index).map(_SCORES)
         fares = score.groupby(draws[name]).mean()
         stands_out = np.mean(least <= least[0] * (1 + 1e-9)) <= 1 - CONFIDENCE
         return (name, worst, best) if stands_out and fares[best] > fares[worst] else None
 
     def __str__(self) -> str:
+        *counts, untestable = self.counts.values()
         words = "Of {} reconstructions, {} agree, {} are undecided and {} disagree."
-        words = words.format(len(self.runs), *self.counts.values())
+        words = words.format(len(self.runs), *counts)
+        if untestable:
+            words += f" In {untestable}, too many runs were cut off to test the claim."
         if self.decided_by:
-            return f"{words} The choice that matters most, on new seeds too, is: {self.decided_by}."
-        if suspect := self.suspect():
-            return f"{words} One choice stood out ({suspect[0]}), but new seeds did not confirm it."
+            return f"{words} The choice that matters most is: {self.decided_by}."
         return words if len({*self.outcomes}) == 1 else f"{words} No single choice stands out."

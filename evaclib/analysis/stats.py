@@ -340,10 +340,10 @@ def table(estimates: xr.Dataset | Mapping[str, xr.Dataset]) -> pd.DataFrame:
             return column.to_frame()
         wide = column.unstack(sort=False)
         return wide.rename_axis(columns=f"{column.name} at {wide.columns.name}")
-    return pd.concat([_in_words(each, name) for name, each in estimates.items()], axis=1)
+    return pd.concat([_in_words(estimates[name], name) for name in estimates], axis=1)
 
 
-def _in_words(estimate: xr.Dataset, name: str = "") -> pd.Series:
+def _in_words(estimate: Any, name: Any = "") -> pd.Series:
     if not isinstance(estimate, xr.Dataset) or {*Effect._fields} - {*estimate}:
         raise ValueError(
             f"a table needs estimates, such as stats.evacuation_time(runs), not {estimate!r:.60}"

@@ -43,6 +43,9 @@ class Settings:
         write: Whether results and verdicts are saved.
         fresh: Whether to compute even what is stored.
         recheck: Seconds for which to recompute stored runs of each sweep, and compare.
+        notebook: The name of the notebook that is being executed, if a command executes it.
+        publishing: Whether this run is to become the published one.
+        verdicts: Whether only the cells that give the verdicts are executed.
         quick: Whether the notebook's QUICK parameters were injected.
         changed: Parameters that the user set.
         workers: Threads for each sweep.
@@ -60,6 +63,9 @@ class Settings:
     write: bool = True
     fresh: bool = False
     recheck: float | None = None
+    notebook: str | None = None
+    publishing: bool = False
+    verdicts: bool = False
     quick: bool = False
     changed: Mapping[str, Any] = field(default_factory=dict)
     workers: int | None = None

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from evaclib.core.atomic import write_atomically
-from evaclib.core.cells import title_of
+from evaclib.core.cells import read_cells, title_of
 from evaclib.core.folders import Project, lay_out
 from evaclib.core.settings import Settings
 from evaclib.core.text import counted
@@ -19,17 +19,43 @@ def _shown(path: Path) -> Path:
     return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
 
 
-def _print_verdicts(results: Path) -> None:
+def _print_verdicts(results: Path, quick: bool) -> None:
     saved = verdicts.read_verdicts(results)
-    if saved and saved["claims"]:
-        print(f"\n{saved['study']} ({saved['label'] or 'full size'})")
-        for source, claims in verdicts.by_source(saved["claims"]).items():
-            print(f"  {verdicts.HEADINGS[source]}")
-            for claim in claims:
-                caveats = "".join(f" [{c}]" for c in verdicts.caveats(claim, saved["robustness"]))
-                print(f"    {claim['verdict']:<15} {claim['statement']}{caveats}")
-                if lacking := verdicts.lacking(claim):
-                    print(f"    {'':<15} The sweep lacks {lacking}.")
+    if not saved or not saved["claims"]:
+        return
+    print(f"\n{saved['study']} ({saved['label'] or 'full size'})")
+    for source, claims in verdicts.by_source(saved["claims"]).items():
+        print(f"  {verdicts.HEADINGS[source]}")
+        for claim in claims:
+            verdict = claim["verdict"]
+            if quick and verdicts.passed(claim) is None:
+                verdict = "no verdict"
+            caveats = "".join(f" [{c}]" for c in verdicts.caveats(claim, saved["robustness"]))
+            print(f"    {verdict:<15} {claim['statement']}{caveats}")
+            if lacking := verdicts.lacking(claim):
+                print(f"    {'':<15} The sweep lacks {lacking}.")
+
+
+def _print_beside_published(results: Path, published: Path) -> None:
+    new, old = (verdicts.read_verdicts(folder) for folder in (results, published))
+    if new is None:
+        return
+    before = {claim["statement"]: claim for claim in old["claims"]} if old else {}
+    print(f"\n{new['study']} ({new['label']})")
+    for claim in new["claims"]:
+        print(f"\n  {claim['statement']}")
+        for name, each in (("published", before.get(claim["statement"])), ("now", claim)):
+            if each:
+                effects = f"\n{'':<31}".join(verdicts.main_effects(each))
+                print(f"    {name:<11}{each['verdict']:<16}{effects}")
+
+
+def _with_verdicts(notebooks: Sequence[Path], named: bool) -> list[Path]:
+    """Return the notebooks that can give their verdicts alone."""
+    able = [n for n in notebooks if any("verdicts" in cell.tags for cell in read_cells(n))]
+    if unable := [notebook.stem for notebook in notebooks if named and notebook not in able]:
+        raise ValueError(f'{unable[0]} has no cells with the tag "verdicts"; leave out --verdicts')
+    return able
 
 
 def _tallies(results: Path) -> dict[str, str]:
@@ -43,10 +69,12 @@ def run(arguments: argparse.Namespace) -> int:
     project = Project.find().writing_to(arguments.out)
     # The overview, number 0, sums up the others.
     notebooks = sorted(project.select(arguments.studies), key=lambda path: path.stem[:2] == "00")
+    if arguments.verdicts:
+        notebooks = _with_verdicts(notebooks, named=bool(arguments.studies))
     parameters = {notebook: read_parameters(notebook) for notebook in notebooks}
     changed = assign(arguments.parameters, parameters)
-    if arguments.publish and (arguments.quick or arguments.parameters):
-        raise ValueError("only a full-size run is published: leave out --quick and -p")
+    if arguments.publish and (arguments.quick or arguments.parameters or arguments.verdicts):
+        raise ValueError("only a full-size run is published: leave out --quick, --verdicts and -p")
     if arguments.publish and not Path.cwd().is_relative_to(project.root):
         raise ValueError("--publish works inside a project: a clone, or a folder from `init`")
     if arguments.scheduler is not None:
@@ -63,6 +91,8 @@ def run(arguments: argparse.Namespace) -> int:
             output=project.output,
             scorecard=results,
             fresh=arguments.fresh,
+            publishing=arguments.publish,
+            verdicts=arguments.verdicts,
             quick=arguments.quick,
             changed=changed[notebook],
             workers=arguments.workers,
@@ -79,9 +109,12 @@ def run(arguments: argparse.Namespace) -> int:
         print(f"  {done} in {time.monotonic() - started:.0f} s", flush=True)
 
     for notebook in notebooks:
-        _print_verdicts(results / notebook.stem)
+        if arguments.verdicts:
+            _print_beside_published(results / notebook.stem, project.results / notebook.stem)
+        else:
+            _print_verdicts(results / notebook.stem, arguments.quick)
     if arguments.quick:
-        print("\nQuick runs are too few to judge a paper by. For full size, leave out --quick.")
+        print("\nQuick runs are too few to judge a paper by. For that, use --verdicts instead.")
     print()
     for folder in ("notebooks", "results", "figures"):
         if (project.output / folder).is_dir():

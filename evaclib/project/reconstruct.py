@@ -1,6 +1,7 @@
 """Run a study's reconstructions, giving more runs only to those that are still undecided.
 
-`Study.reconstruct` calls this, and describes the arguments.
+`Study.reconstruct` calls this, and describes the arguments. It tests fixed settings; the papers'
+notebooks use `trial.py`, whose settings follow the words of each claim.
 """
 
 import statistics
@@ -12,8 +13,8 @@ import numpy as np
 import xarray as xr
 
 from evaclib.analysis.claims import Check, Claim
-from evaclib.analysis.outcomes import all_hold
-from evaclib.analysis.reconstructions import Reconstructions, Support, widened
+from evaclib.analysis.reconstructions import Reconstructions, Support
+from evaclib.analysis.sequential import is_open, widened
 from evaclib.analysis.stats import CONFIDENCE
 
 Choice = dict[str, Any]
@@ -28,12 +29,6 @@ def _checks(test: Test, runs: xr.Dataset, index: int, choice: Choice) -> Sequenc
     if not isinstance(checks, Sequence) or {type(check) for check in checks} != {Check}:
         raise ValueError(f"a test must return a Claim or a list of Checks, not {found!r:.60}")
     return checks
-
-
-def _needs_runs(checks: Sequence[Check]) -> bool:
-    """Return whether the checks are undecided, and not for want of a setting."""
-    lacking = any(check.missing and np.isnan(check.effect.value) for check in checks)
-    return all_hold(check.holds for check in checks) is None and not lacking
 
 
 def _pooled(earlier: xr.Dataset, later: xr.Dataset) -> xr.Dataset:
@@ -60,7 +55,7 @@ def judge(
         for test, index in waiting:
             checks = _checks(tests[test], runs, index, choices[index])
             found[test, index] = [widened(check, len(looks), size) for check in checks], size
-        waiting = [key for key in waiting if _needs_runs(found[key][0])]
+        waiting = [key for key in waiting if is_open(found[key][0])]
         if not waiting:
             break
     supports = []

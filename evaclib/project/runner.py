@@ -1,6 +1,7 @@
 """Execute a study's notebook through papermill, and publish what it made."""
 
 import contextlib
+import dataclasses
 import os
 import signal
 import tempfile
@@ -70,13 +71,15 @@ def _acknowledging_ctrl_c() -> Iterator[None]:
         yield
 
 
-def _prepare(notebook: Path, parameters: Mapping[str, Any]) -> Any:
+def _prepare(notebook: Path, parameters: Mapping[str, Any], verdicts_only: bool) -> Any:
     """Return the notebook without outputs and with the parameters injected.
 
     Papermill's own injection would turn tuples into strings.
     """
     document = nbformat.read(notebook, as_version=4)
     cells = [cell for cell in document.cells if _INJECTED not in cell.metadata.get("tags", ())]
+    if verdicts_only:
+        cells = [c for c in cells if {"parameters", "verdicts"} & {*c.metadata.get("tags", ())}]
     for cell in cells:
         if cell.cell_type == "code":
             cell.update(outputs=[], execution_count=None)
@@ -114,14 +117,15 @@ def _tidy(document: Any, settings: Settings) -> bytes:
 @_acknowledging_ctrl_c()
 def execute(notebook: Path, settings: Settings, parameters: Mapping[str, Any]) -> Path:
     """Execute a notebook in the working folder, and return the path of the executed copy."""
-    target = settings.output / "notebooks" / notebook.name
+    settings = dataclasses.replace(settings, notebook=notebook.stem)
+    target = settings.output / ("verdicts" if settings.verdicts else "notebooks") / notebook.name
     results = settings.output / "results" / notebook.stem
     write_atomically(results / RUN_FILE, describe_run(settings, parameters))
     (results / VERDICTS_FILE).unlink(missing_ok=True)  # they were of other parameters, perhaps
     failure = cause = None
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile() as log:
         scratch = Path(folder, "notebook.ipynb")
-        nbformat.write(_prepare(notebook, parameters), scratch)
+        nbformat.write(_prepare(notebook, parameters, settings.verdicts), scratch)
         template = str(scratch).replace("{", "{{").replace("}", "}}")  # papermill formats paths
         try:
             papermill.execute_notebook(
@@ -169,7 +173,8 @@ def publish(notebook: Path, project: Project) -> None:
     """
     with tempfile.TemporaryDirectory() as folder:
         staging = Path(folder)
-        settings = Settings(root=project.root, output=staging, source=project.output / "results")
+        source = project.output / "results"
+        settings = Settings(root=project.root, output=staging, source=source, publishing=True)
         try:
             executed = execute(notebook, settings, {})
         except NotebookError as error:

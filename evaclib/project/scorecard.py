@@ -9,6 +9,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
+from evaclib.analysis.outcomes import UNTESTABLE
 from evaclib.core.atomic import write_atomically
 from evaclib.core.cells import read_cells, title_of
 from evaclib.core.folders import Project
@@ -20,16 +21,22 @@ Row = Sequence[Bundle]
 
 _HOLDS = {True: "holds", False: "does not hold", None: "cannot tell"}
 _HEADER = ("Claim", "Verdict", "Other reconstructions", "Depends on")
-_BAR = {"agree": ("█", "#0072b2"), "undecided": ("░", "#c8c8c8"), "disagree": ("x", "#d55e00")}
+_BAR = {
+    "agree": ("█", "#0072b2"),
+    "undecided": ("░", "#c8c8c8"),
+    UNTESTABLE: ("·", "#555555"),
+    "disagree": ("x", "#d55e00"),
+}
 _APART = "True by construction, and not counted"
 _KEY = (
-    "The verdict is for our own reconstruction, which is our best guess at the rules and sizes "
-    "that a paper's first two pages leave open. Calibrated means that the claim holds, but we "
-    "chose a rule after seeing results. The bar shows how many other reconstructions agree with "
-    "the paper. Undecided means that the runs vary too much to tell. The bar describes our list of "
-    "guesses, and is not the probability that the paper is right. The last column names the guess "
-    "that matters most, if one stands out. A claim that is true by construction follows from the "
-    "model's definitions, so it could not have failed."
+    "The verdict is for our own reconstruction, which is our best guess at the rules that a "
+    "paper's first two pages leave open. Calibrated means that the claim holds, but we chose a "
+    "rule or a setting after seeing how the claim fared. The bar shows how many other "
+    "reconstructions agree with the paper. Undecided means that the runs vary too much to tell. "
+    "Not testable means that too many runs were cut off at their time limit. The bar describes "
+    "our list of guesses, and is not the probability that the paper is right. The last column "
+    "names the rule that matters most, if one stands out. A claim that is true by construction "
+    "follows from the model's definitions, so it could not have failed."
 )
 _README_BLOCK = re.compile(r"(?<=<!-- scorecard -->).*?(?=<!-- end of scorecard -->)", re.DOTALL)
 
@@ -46,6 +53,24 @@ def claims_table(claims: Sequence[Saved], robustness: Saved) -> Bundle:
         ]
     parts = as_text("Click a claim to see its test, all its intervals and its control.", "p")
     return _joined(table([*_HEADER[:columns], "Effect (confidence interval)"], rows), parts)
+
+
+def comparison_table(claims: Sequence[Saved], published: Sequence[Saved]) -> Bundle:
+    """Return each claim's published verdict and effect beside this run's."""
+    before = {claim["statement"]: claim for claim in published}
+    rows = [
+        [
+            claim["statement"],
+            *(
+                "\n".join([verdicts.verdict_in_words(each), *verdicts.main_effects(each)])
+                if each
+                else "not tested"
+                for each in (before.get(claim["statement"]), claim)
+            ),
+        ]
+        for claim in claims
+    ]
+    return table(["Claim", "Published", "This run"], rows)
 
 
 def robustness_table(variants: Mapping[str, Sequence[Saved]]) -> Bundle:
@@ -175,30 +200,36 @@ def _details(claim: Saved) -> Iterator[str]:
         tests.append((verdicts.control_in_words(claim), claim["control"]))
     for words, tested in tests:
         checks = (
-            f"• {check['label']}: {verdicts.effect_in_words(check)}; "
+            f"• {verdicts.check_in_words(check)}; "
             f"needs to be {verdicts.need_in_words(check)}; {_HOLDS[check['holds']]}"
             for check in tested["checks"]
         )
         yield "\n".join([words, *checks])
+    for reading in claim.get("readings", ()):
+        others = (
+            f" Other reconstructions: {_counts(reading['support'])}."
+            if "support" in reading
+            else ""
+        )
+        yield f"Read as “{reading['reading']}”: {reading['verdict']}.{others}"
     if claim["note"]:
         yield f"Note: {claim['note']}"
 
 
 def _effects(claim: Saved) -> Bundle:
-    """Return up to three effects. Of more, those that decide against the claim come first."""
-    checks = (claim["follow_up"] or claim)["checks"]
-    deciding = sorted(checks, key=lambda check: {False: 0, None: 1, True: 2}[check["holds"]])
-    shown = checks if len(checks) <= 3 else deciding[:2]
-    effects = [f"{check['label']}: {verdicts.effect_in_words(check)}" for check in shown]
-    if len(shown) < len(checks):
-        effects.append(f"{sum(c['holds'] is True for c in checks)} of {len(checks)} checks hold")
-    return as_text("\n".join(["On the new sample"] * bool(claim["follow_up"]) + effects))
+    return as_text("\n".join(verdicts.main_effects(claim)))
+
+
+def _counts(support: Saved) -> str:
+    words = {word: "not testable" if word == UNTESTABLE else word for word in _BAR}
+    found = [f"{support[word]} {said}" for word, said in words.items() if support.get(word)]
+    return ", ".join(each.replace(" ", "\N{NO-BREAK SPACE}") for each in found)
 
 
 def _bar(support: Saved) -> Bundle:
     """Return the counts of reconstructions in words, under a bar that shows their shares."""
-    counts = {word: support[word] for word in _BAR if support[word]}
-    words = ", ".join(f"{count}\N{NO-BREAK SPACE}{word}" for word, count in counts.items())
+    counts = {word: support[word] for word in _BAR if support.get(word)}
+    words = _counts(support)
     parts = "".join(
         f'<span style="display:inline-block;height:10px;background-color:{_BAR[word][1]};'
         f'width:{160 * count / sum(counts.values()):.0f}px"></span>'

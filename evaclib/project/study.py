@@ -1,13 +1,11 @@
 """What a study's notebook needs: stored results, tables, and a record of its verdicts."""
 
-import contextlib
 import dataclasses
-import functools
 import json
-import re
+import os
 import sys
 import zlib
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -20,24 +18,24 @@ from evaclib.analysis.claims import Claim
 from evaclib.analysis.measures.base import Measure
 from evaclib.analysis.reconstructions import Reconstructions, Support
 from evaclib.core.atomic import write_atomically
+from evaclib.core.cells import read_cells
 from evaclib.core.folders import Project
 from evaclib.core.settings import Settings
-from evaclib.core.spelling import spelling_checked
-from evaclib.core.text import as_text, counted, number_text, table
+from evaclib.core.spelling import spelling_checked, suggestion
+from evaclib.core.text import as_text, number_text, table
 from evaclib.core.values import choice, integer, number
 from evaclib.models.scenario import Scenario
 from evaclib.models.simulate import simulate
 from evaclib.project import scorecard, verdicts
+from evaclib.project.changes import Changes
 from evaclib.project.reconstruct import Choice, Test, confirmed, judge
-from evaclib.project.reproduce import RECHECK_FILE
+from evaclib.project.results import PooledRuns, Results, file_name
+from evaclib.project.trial import Trial, rising
 from evaclib.sweeps.compare import Finding, differences
 from evaclib.sweeps.grid import SweepGrid, replicate_seed
-from evaclib.sweeps.recheck import recheck_run, recheck_sweep
+from evaclib.sweeps.recheck import recheck_run
 from evaclib.sweeps.records import record_of
-from evaclib.sweeps.single import Single, describe_inputs
-from evaclib.sweeps.store import Runs, Store
-from evaclib.sweeps.sweep import NotStoredError, complete
-from evaclib.sweeps.workers import Workers, connect
+from evaclib.sweeps.single import Single
 
 _SOURCES = {
     "published": "published",
@@ -46,16 +44,27 @@ _SOURCES = {
 }
 
 
-def _file_name(what: str, name: Any) -> str:
-    if not isinstance(name, str) or not re.fullmatch(r"\w[\w.+ -]*", name):
-        raise ValueError(f"{what} must be letters, digits, spaces and _ . + -, not {name!r}")
-    return name
+def _running_notebook(settings: Settings) -> Path | None:
+    """Return the file of the notebook that is being executed, if that is known."""
+    if settings.notebook:
+        return settings.root / "notebooks" / f"{settings.notebook}.ipynb"
+    in_editor = getattr(get_ipython(), "user_ns", {}).get("__vsc_ipynb_file__")
+    name = in_editor or os.environ.get("JPY_SESSION_NAME")
+    return Path(name) if name and name.endswith(".ipynb") else None
 
 
-def _banner(words: str) -> Any:
-    from evaclib.project.banner import Banner  # slow to import
-
-    return Banner(words=words)
+def _refuse_a_copy(name: str, settings: Settings) -> None:
+    """Refuse a copied notebook that would overwrite the verdicts of its original."""
+    running, original = _running_notebook(settings), settings.root / "notebooks" / f"{name}.ipynb"
+    if not (running and running.stem != name and running.is_file() and original.is_file()):
+        return
+    code = "\n".join(cell.source for cell in read_cells(running) if cell.kind == "code")
+    lines = [line.strip() for line in code.splitlines() if "Study(" in line and name in line]
+    if lines and ".claims(" in code:
+        raise ValueError(
+            f"{running.name} has the line `{lines[0]}`, and would overwrite the verdicts of that "
+            f"study. Write {running.stem!r} there instead"
+        )
 
 
 class Study:
@@ -63,32 +72,68 @@ class Study:
 
     It reads the published `data/results/<name>` and writes only under the output folder.
 
-    Attributes:
+    Args:
         name: The notebook's file name, without `.ipynb`.
+        parameters: The notebook's `globals()`. With them, the study knows when a reader has
+            changed a parameter in JupyterLab, and flags the text that describes the published run.
+
+    Attributes:
         quick: Whether this is a run at quick size.
-        label: How this run differs from the full-size study; empty if it does not.
         figures: The folder for this run's figures.
     """
 
-    def __init__(self, name: str) -> None:
-        self.name = _file_name("a study's name", name)
+    def __init__(self, name: str, parameters: Mapping[str, Any] | None = None) -> None:
+        self.name = file_name("a study's name", name)
         self._settings = settings = Settings.current()
         self._project = Project(settings.root, settings.output).writing_to(None)
-        self.quick, self.label = settings.quick, settings.label
+        if settings.write:
+            _refuse_a_copy(name, settings)
+        self.quick = settings.quick
         self.figures = settings.output / "figures" / name
-        self._results = settings.output / "results" / name
+        self._changes = Changes(name, self._project, settings, parameters)
+        self._results = Results(name, self._project, settings, self._changes)
         self._claims: dict[str, dict[str, Any]] = {}
-        self._findings: dict[str, dict[str, Any]] = {}
         self._robustness: dict[str, list[dict[str, Any]]] = {}
+        if self.label and parameters is not None:
+            self._flag("The answer above, and other fixed text, describe the published run")
 
     def __repr__(self) -> str:
         return f"Study({self.name!r})"
 
-    @functools.cached_property
+    @property
+    def label(self) -> str:
+        """How this run differs from the published study; empty if it does not."""
+        return self._changes.label
+
+    @property
     def resources(self) -> dict[str, Any]:
         """The `workers` and `executor` of this run, for a plain `sweep` inside `stored`."""
-        address = self._settings.scheduler
-        return {"workers": self._settings.workers, "executor": address and connect(address)}
+        return self._results.resources
+
+    def check_rules(
+        self,
+        rules: Mapping[str, Any],
+        model: type,
+        *,
+        also: Collection[str] = (),
+        settings: Collection[str] = (),
+    ) -> None:
+        """Refuse a reader's `rules` if they name one that does not exist.
+
+        Args:
+            model: The class of the paper's model, whose fields are the rules.
+            also: Rules that the notebook itself applies.
+            settings: Fields that the experiment sets, and that are therefore no rules.
+        """
+        if not isinstance(rules, Mapping):
+            raise ValueError(f'rules must be a dict, such as {{"name": 1.5}}, not {rules!r:.60}')
+        known = sorted({*(field.name for field in dataclasses.fields(model)), *also} - {*settings})
+        for name in rules:
+            if name not in known:
+                fault = "is set by the experiment itself" if name in settings else "is not a rule"
+                hint = "" if name in settings else suggestion(str(name), known)
+                raise ValueError(f"{name!r} {fault}.{hint} The rules are: {', '.join(known)}")
+        self._changes.rules = bool(rules)
 
     @spelling_checked
     def sweep(
@@ -104,33 +149,17 @@ class Study:
     ) -> xr.Dataset:
         """Return a sweep (see `evaclib.sweep`) stored under `name`, and say how much was reused."""
         grid = SweepGrid.of(build, over, replicates, seed, measures, units)
-        workers = None
-        if self._settings.source is None:
-            in_jupyter = getattr(get_ipython(), "kernel", None) is not None
-            workers = Workers(
-                threads=self.resources["workers"],
-                executor=self.resources["executor"],
-                title=f"  {name}",
-                terminal=sys.__stdout__ if self._settings.terminal else None,
-                banner=_banner if in_jupyter and not self._settings.terminal else None,
-            )
+        return self._results.sweep(name, grid)
 
-        def recheck(stored: Runs) -> None:
-            if self._settings.recheck is not None:
-                self._rechecked(name, recheck_sweep(grid, stored, self._settings.recheck))
+    def trial(self, looks: Sequence[int], seed: int = 0) -> Trial:
+        """Return what tests the paper's claims under a set of rules.
 
-        with self._files(name) as (own, published):
-            runs = complete(
-                grid,
-                workers,
-                Store(own) if own else None,
-                published=Store(published),
-                fresh=self._settings.fresh,
-                inspect=recheck,
-            )
-        reused, computed = runs.attrs["reused"], runs.attrs["computed"]
-        self._tell(f"{name}: {counted(reused, 'run')} reused, {computed:,} computed")
-        return runs
+        Args:
+            looks: The rising numbers of runs at each point, such as [8, 32, 128], after which a
+                claim is judged. It stops once it is decided, and its intervals pay for the looks.
+            seed: Decides the seeds of all the runs.
+        """
+        return Trial(PooledRuns(self._results), looks, seed)
 
     def reconstruct(
         self,
@@ -145,7 +174,7 @@ class Study:
         measures: Sequence[Measure] = (),
         confirm: int = 8,
     ) -> list[Support]:
-        """Apply tests in every reconstruction; return each one's support, for `Claim(support=)`.
+        """Apply tests at fixed settings in every reconstruction, and return each one's support.
 
         The runs are ordinary sweeps with one more dimension, `reconstruction`. They are stored as
         `name`-1, `name`-2 and so on, one for each look.
@@ -162,10 +191,7 @@ class Study:
             confirm: In how many reconstructions a choice that stands out is tried again on new
                 seeds, at its worst and its best level. With fewer than 5, none can be confirmed.
         """
-        sizes = replicates if isinstance(replicates, Sequence) else [replicates]
-        looks = [integer("replicates", size, minimum=1) for size in sizes]
-        if not looks or looks != sorted(set(looks)):
-            raise ValueError(f"replicates must rise, such as [8, 32], not {replicates!r}")
+        looks = rising("replicates", replicates)
         if not isinstance(tests, Sequence) or not tests or not all(map(callable, tests)):
             raise ValueError(f"tests must be a list of functions, not {tests!r:.60}")
         points = {key: [*values] for key, values in over.items()}
@@ -196,9 +222,9 @@ class Study:
             "seed": integer("seed", seed),
             "record_every": record_every and number("record_every", record_every, above=0),
         }
-        run = self._single(name, "run", lambda: simulate(**inputs), inputs)
+        run = self._results.single(name, "run", lambda: simulate(**inputs), inputs)
         if self._settings.recheck is not None:
-            self._rechecked(name, recheck_run(run, **inputs))
+            self._results.rechecked(name, recheck_run(run, **inputs))
         return run
 
     def stored(
@@ -208,11 +234,11 @@ class Study:
 
         Put into `inputs` all that decides the result. Models and scenarios bring their revision.
         """
-        result = self._single(name, "derived", compute, inputs)
+        result = self._results.single(name, "derived", compute, inputs)
         if self._settings.recheck is not None:
             anew = record_of(Single("derived", "{}").obtain(compute, None)[0])
             found = differences(record_of(result), anew, exact=False, whole=True)
-            self._rechecked(name, Finding(problems=[*found]))
+            self._results.rechecked(name, Finding(problems=[*found]))
         return result
 
     def data(self, name: str) -> Path:
@@ -234,9 +260,33 @@ class Study:
         folders = {path: self.results_of(path.stem) for path in self._project.notebooks()}
         self._display(scorecard.scorecard_of(folders))
 
-    def say(self, markdown: str) -> None:
-        """Display prose, in Markdown, that holds computed numbers."""
+    def say(self, markdown: str, *, published: bool = False) -> None:
+        """Display prose, in Markdown, that holds computed numbers.
+
+        Args:
+            published: The prose describes the published run. It is flagged if this run differs.
+        """
+        if published and self.label:
+            self._flag("The next passage describes the published run")
         self._display({"text/markdown": markdown, "text/plain": markdown})
+
+    def agree(self, what: str, difference: float, tolerance: float) -> None:
+        """Say whether a notebook's plain copy of a rule matches the library's, and go on.
+
+        Args:
+            what: What was compared, in the plural, such as "The headings of 80 people".
+            difference: The greatest difference found; NaN if there was nothing to compare.
+        """
+        if difference <= tolerance:
+            self.say(f"{what} agree with the library's to within {tolerance:g}.")
+        elif difference > tolerance:
+            self.say(
+                f"**{what} now differ from the library's, by up to {number_text(float(difference))}"
+                ".** The plain copy above shows the published rules, and the library runs "
+                "yours. Every result in this notebook comes from the library."
+            )
+        else:
+            self.say(f"{what} could not be compared with the library's in this run.")
 
     def table(self, frame: pd.DataFrame | pd.Series) -> None:
         """Display a whole table, with fractions to four significant digits."""
@@ -270,6 +320,8 @@ class Study:
         saved = [verdicts.describe_claim(claim) for claim in claims]
         self._claims.update({claim["statement"]: claim for claim in saved})
         self._conclude(scorecard.claims_table(saved, self._robustness))
+        if self.label and self._changes.published:
+            self._display(scorecard.comparison_table(saved, self._changes.published["claims"]))
 
     def robustness(self, variants: Mapping[str, Iterable[Claim]]) -> None:
         """Display and save the verdicts on the claims under other reconstructions."""
@@ -278,58 +330,29 @@ class Study:
         self._conclude(scorecard.robustness_table(saved))
 
     def _conclude(self, shown: dict[str, str]) -> None:
+        if self._settings.write or self._settings.recheck is not None:
+            labels = [self.label, "verdicts only" if self._settings.verdicts else ""]
+            record: dict[str, Any] = {"study": self.name, "label": "; ".join(filter(None, labels))}
+            if self._changes.parameters:
+                record["parameters"] = self._changes.parameters
+            record |= {"claims": [*self._claims.values()], "robustness": self._robustness}
+            text = json.dumps(record, indent=1, ensure_ascii=False)
+            write_atomically(self._results.folder / verdicts.VERDICTS_FILE, f"{text}\n".encode())
         if self.label:
-            note = f"Not the full-size study ({self.label}): these verdicts are not its findings."
+            note = f"Not the published study ({self.label}): these verdicts are not its findings."
             self._display(as_text(note, "strong"))
         self._display(shown)
-        if self._settings.write or self._settings.recheck is not None:
-            record = {"study": self.name, "label": self.label, "claims": [*self._claims.values()]}
-            text = json.dumps(
-                record | {"robustness": self._robustness}, indent=1, ensure_ascii=False
-            )
-            write_atomically(self._results / verdicts.VERDICTS_FILE, f"{text}\n".encode())
 
-    def _rechecked(self, name: str, finding: Finding) -> None:
-        self._findings[name] = dataclasses.asdict(finding)
-        write_atomically(self._results / RECHECK_FILE, json.dumps(self._findings).encode())
-
-    def _single(
-        self, name: str, kind: str, compute: Callable[[], xr.Dataset], inputs: Mapping[str, Any]
-    ) -> xr.Dataset:
-        allowed = compute if self._settings.source is None else None
-        with self._files(name) as (own, published):
-            dataset, reused = Single(kind, describe_inputs(inputs)).obtain(
-                allowed, own, published=published, fresh=self._settings.fresh
-            )
-        self._tell(f"{name}: {'reused' if reused else 'computed'}")
-        return dataset
-
-    @contextlib.contextmanager
-    def _files(self, name: str) -> Iterator[tuple[Path | None, Path]]:
-        """Yield the file that this run may write, and the one that it only reads."""
-        file = _file_name("the name of a stored result", name) + ".nc"
-        published = (self._settings.source or self._project.results) / self.name / file
-        try:
-            yield (self._results / file if self._settings.write else None), published
-        except NotStoredError as error:
-            output = self._settings.output
-            output = output.relative_to(Path.cwd()) if Path.cwd() in output.parents else output
-            raise NotStoredError(
-                f"{published}: {error}. Nothing is simulated here. If you changed the notebook, "
-                f"run it in JupyterLab or with `evaclib run {self.name}`. Then give this command "
-                f"the option `--from {output}`, so that it reads the new results"
-            ) from None
-
-    def _tell(self, line: str) -> None:
-        if not self._settings.silent:
-            print(line)
-        if self._settings.terminal:
-            print(f"  {line}", file=sys.__stdout__, flush=True)
+    def _flag(self, words: str) -> None:
+        note = f"This run differs from the published one ({self.label}). {words}, and may not fit."
+        self._display(as_text(note, "strong"))
 
     def _display(self, bundle: dict[str, str]) -> None:
         if self._settings.silent:
             return
         if get_ipython() is None:
-            print(bundle["text/plain"])
+            # On Windows, output that goes to a file may have no code for "✓".
+            encoding = sys.stdout.encoding or "utf-8"
+            print(bundle["text/plain"].encode(encoding, "replace").decode(encoding))
         else:
             display(bundle, raw=True)

@@ -3,6 +3,7 @@
 `Study` saves them. The scorecard and the commands read them, and count them by the rules here.
 """
 
+import dataclasses
 import json
 import math
 from collections.abc import Mapping, Sequence
@@ -10,10 +11,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from evaclib.analysis.outcomes import OUTCOMES, all_hold
-from evaclib.core.text import number_text
+from evaclib.core.text import interval_text, number_text
 
 if TYPE_CHECKING:
-    from evaclib.analysis.claims import Claim
+    from evaclib.analysis.claims import Check, Claim
 
 Saved = Mapping[str, Any]
 
@@ -30,10 +31,12 @@ _SIGNS = {
     "met": "✓",
     "calibrated": "≈",
     "inconclusive": "?",
+    "not testable": "∅",
     "not reproduced": "✗",
     "missed": "✗",
 }
-_PASSED = {"reproduced": True, "calibrated": True, "met": True, "inconclusive": None}
+_PASSED = ("reproduced", "calibrated", "met")
+_UNDECIDED = ("inconclusive", "not testable")
 _NOT_SAVED_BY_VERSION_1 = {
     "source": "unrecorded",
     "where": "",
@@ -52,23 +55,29 @@ def _number(value: float | None) -> float | None:
     return float(f"{value:.6g}") if value is not None and math.isfinite(value) else None
 
 
+def _describe_check(check: "Check") -> dict[str, Any]:
+    saved = {
+        "label": check.label,
+        **{name: _number(getattr(check.effect, name)) for name in ("value", "low", "high")},
+        "units": check.units,
+        "above": _number(check.above),
+        "below": _number(check.below),
+        "holds": check.holds,
+    }
+    optional = {
+        "missing": check.missing,
+        "open": [end for end in ("low", "high") if math.isinf(getattr(check.effect, end))],
+        "at": ", ".join(f"{name.replace('_', ' ')} {value}" for name, value in check.at.items()),
+        "runs": check.runs,
+    }
+    return saved | {name: value for name, value in optional.items() if value}
+
+
 def describe_claim(claim: "Claim") -> dict[str, Any]:
     """Return a claim and its verdict as plain data."""
-    checks = [
-        {
-            "label": check.label,
-            **{name: _number(getattr(check.effect, name)) for name in ("value", "low", "high")},
-            "units": check.units,
-            "above": _number(check.above),
-            "below": _number(check.below),
-            "holds": check.holds,
-        }
-        | ({"missing": check.missing} if check.missing else {})
-        for check in claim.checks
-    ]
     names = ("statement", "test", "verdict", *_NOT_SAVED_BY_VERSION_1)
     saved = {name: getattr(claim, name) for name in names} | {
-        "checks": checks,
+        "checks": [*map(_describe_check, claim.checks)],
         "control": claim.control and describe_claim(claim.control),
         "follow_up": claim.follow_up and describe_claim(claim.follow_up),
     }
@@ -76,6 +85,13 @@ def describe_claim(claim: "Claim") -> dict[str, Any]:
         saved["sanity_check"] = True
     if claim.support:
         saved["support"] = claim.support.counts | {"decided_by": claim.support.decided_by}
+    for words in claim.readings:
+        read = dataclasses.replace(claim, checks=claim.read_as(words), follow_up=None)
+        reading: dict[str, Any] = {"reading": words, "verdict": read.verdict}
+        reading["checks"] = [*map(_describe_check, read.checks)]
+        if claim.support and words in claim.support.readings:
+            reading["support"] = claim.support.readings[words].counts
+        saved.setdefault("readings", []).append(reading)
     return saved
 
 
@@ -85,6 +101,7 @@ def read_verdicts(folder: Path) -> dict[str, Any] | None:
     try:
         saved = json.loads(path.read_bytes())
         verdicts = {name: saved[name] for name in ("study", "label", "robustness")}
+        verdicts["parameters"] = saved.get("parameters", {})
         return verdicts | {"claims": [_NOT_SAVED_BY_VERSION_1 | each for each in saved["claims"]]}
     except FileNotFoundError:
         return None
@@ -99,8 +116,8 @@ def by_source(claims: Sequence[Saved]) -> dict[str, list[Saved]]:
 
 
 def passed(claim: Saved) -> bool | None:
-    """Return whether a claim's test passed; None if it was inconclusive."""
-    return _PASSED.get(claim["verdict"], False)
+    """Return whether a claim's test passed; None if it could not tell."""
+    return None if claim["verdict"] in _UNDECIDED else claim["verdict"] in _PASSED
 
 
 def by_construction(claim: Saved) -> bool:
@@ -133,6 +150,10 @@ def caveats(claim: Saved, robustness: Saved) -> list[str]:
         BY_CONSTRUCTION: by_construction(claim),
         DEPENDS: depends_on_a_guess(claim, robustness),
         "after fitting": claim["calibrated"] and claim["verdict"] == "met",
+        "depends on the reading": any(
+            {passed(claim), passed(reading)} == {True, False}
+            for reading in claim.get("readings", ())
+        ),
     }
     if claim["follow_up"]:
         applies[f"new sample: {claim['follow_up']['verdict']}"] = True
@@ -173,10 +194,29 @@ def effect_in_words(check: Saved) -> str:
     """Return a saved check's estimate and interval, such as "12.3 s (10.1 to 14.6)"."""
     if check["value"] is None and check["low"] is None and check["high"] is None:
         return f"no data: the sweep lacks {check['missing']}" if "missing" in check else "no data"
-    estimate = f"{number_text(check['value'])} {check['units']}".strip()
-    if check["low"] is None and check["high"] is None:
-        return f"{estimate} (too few runs for an interval)"
-    return f"{estimate} ({number_text(check['low'])} to {number_text(check['high'])})"
+    value, low, high = (
+        math.nan if check[n] is None else check[n] for n in ("value", "low", "high")
+    )
+    opened = check.get("open", ())
+    low, high = -math.inf if "low" in opened else low, math.inf if "high" in opened else high
+    return interval_text(value, low, high, check["units"])
+
+
+def check_in_words(check: Saved) -> str:
+    """Return what a saved check measured, at which setting, and its effect."""
+    setting = f" ({check['at']})" if "at" in check else ""
+    return f"{check['label']}{setting}: {effect_in_words(check)}"
+
+
+def main_effects(claim: Saved) -> list[str]:
+    """Return up to three effects. Of more, those that decide against the claim come first."""
+    checks = (claim["follow_up"] or claim)["checks"]
+    deciding = sorted(checks, key=lambda check: {False: 0, None: 1, True: 2}[check["holds"]])
+    shown = checks if len(checks) <= 3 else deciding[:2]
+    effects = [*map(check_in_words, shown)]
+    if len(shown) < len(checks):
+        effects.append(f"{sum(c['holds'] is True for c in checks)} of {len(checks)} checks hold")
+    return ["On the new sample", *effects] if claim["follow_up"] else effects
 
 
 def need_in_words(check: Saved) -> str:

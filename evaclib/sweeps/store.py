@@ -120,7 +120,7 @@ class Store:
         self.path = path.resolve()
         self._parts = self.path.with_name(f"{self.path.name}.parts")
 
-    def read(self, grid: SweepGrid) -> Contents:
+    def read(self, grid: SweepGrid, upgrade: bool = True) -> Contents:
         """Return what is stored. It takes no lock, so a read-only folder will do."""
         runs: Runs = {}
         parts = sorted(self._parts.glob("*.nc"))
@@ -137,7 +137,9 @@ class Store:
             current = current and not parts and [key for key, _ in root] == grid.keys
             others = [run for group in groups.values() for run in runs_in(group, self.path)]
             runs = {**dict(others), **dict(root), **runs}
-        return Contents(runs if current else _with_upgraded_keys(runs, grid), parts, current)
+        if upgrade and not current:
+            runs = _with_upgraded_keys(runs, grid)
+        return Contents(runs, parts, current)
 
     @contextlib.contextmanager
     def locked(self) -> Iterator[None]:
@@ -160,12 +162,12 @@ class Store:
         with self.locked():
             write_atomically(self._parts / f"{uuid.uuid4().hex}.nc", content)
 
-    def save(self, grid: SweepGrid, runs: Runs) -> xr.Dataset:
+    def save(self, grid: SweepGrid, runs: Runs, upgrade: bool = True) -> xr.Dataset:
         """Make the file show `grid`, keeping all else that anyone has stored; return the sweep."""
         dataset, layouts, layout_of = grid.assemble(runs)
         layout = xr.Variable([*grid.dims], layout_of.reshape(*grid.dims.values()))
         with self.locked():
-            stored = self.read(grid)
+            stored = self.read(grid, upgrade)
             asked = set(grid.keys)
             others = _tables({key: run for key, run in stored.runs.items() if key not in asked})
             root = _with_layouts(dataset, layouts, layout)

@@ -146,7 +146,7 @@ class Workers:
 
         try:
             with (
-                self._progress(len(indices)) as report,
+                self.bar(len(indices)) as report,
                 contextlib.closing(self._run(grid, indices, take)) as counts,
             ):
                 for done in counts:
@@ -228,7 +228,8 @@ class Workers:
                 pool.shutdown(wait=False, cancel_futures=True)  # one may be busy compiling
 
     @contextlib.contextmanager
-    def _progress(self, total: int) -> Iterator[Progress]:
+    def bar(self, total: int, unit: str = "run") -> Iterator[Progress]:
+        """Yield a function that reports how many of `total` are done."""
         if not isinstance(self.progress, bool):
             yield self.progress
             return
@@ -240,7 +241,7 @@ class Workers:
         with tqdm(
             total=total,
             desc=self.title,
-            unit="run",
+            unit=unit,
             file=self.terminal,
             disable=not self.progress,
             leave=False,
@@ -253,7 +254,7 @@ class Workers:
 
             def report(done: int, _: int) -> None:
                 if bar.update(done - bar.n) and banner:
-                    words = "Computing {desc}: {n:,} of {total:,} runs, time left {remaining}"
+                    words = "Computing {desc}: {n:,} of {total:,} {unit}s, time left {remaining}"
                     banner.words = bar.format_meter(**{**bar.format_dict, "bar_format": words})
 
             try:

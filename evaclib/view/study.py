@@ -8,8 +8,12 @@ class Study(Protocol):
     """The part of `evaclib.Study` that this package uses."""
 
     name: str
-    label: str
     figures: Path
+
+    @property
+    def label(self) -> str: ...
+
+    def say(self, markdown: str) -> None: ...
 
     def _scorecard(self) -> None: ...
 

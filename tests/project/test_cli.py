@@ -53,7 +53,7 @@ def test_a_quick_run_is_labelled_and_changes_nothing_published(project, monkeypa
     assert published(project) == before
     executed = (project / "output/notebooks/01-toy.ipynb").read_text("utf-8")
     assert f"my own plan (3, 4) {json.dumps(sys.executable)[1:-1]}" in executed
-    assert "Not the full-size study (quick size" in executed
+    assert "Not the published study (quick size" in executed
 
     notebook = project / "notebooks/01-toy.ipynb"
     replayed = run_cells(notebook, only=["parameters", "setup"], source=project / "output")

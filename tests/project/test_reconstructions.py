@@ -14,7 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import evaclib as ev
-from evaclib.analysis.reconstructions import widened
+from evaclib.analysis.sequential import widened
 from evaclib.project import verdicts
 from evaclib.project.reconstruct import confirmed, judge
 
@@ -73,6 +73,15 @@ def test_a_choice_needs_levels_and_a_reason(bad):
         ev.Reconstructions({"door": bad})
 
 
+@pytest.mark.parametrize("name", ["value", "runs", "outcome", "above"])
+def test_a_choice_may_have_any_name_and_an_array_of_levels(name):
+    choices = ev.Reconstructions({name: (np.array([1.0, 2.0]), "Not given.")})
+    [support] = judge(invented(lambda choice: 50), choices, [gains], [5])
+    assert support.table.outcome.tolist() == ["agree"] * 2
+    assert support.table.iloc[:, 0].tolist() == ["1.0", "2.0"]
+    ev.view.specification_curve(ev.Study("mine"), "curve", support, caption="Any.")
+
+
 def test_widening_gives_students_interval_at_the_stricter_level():
     values = xr.DataArray([1.0, 4, 2, 8, 5], dims="replicate")
     check = ev.Check("x", ev.stats.effect(values), above=0)
@@ -110,7 +119,7 @@ def test_the_deciding_choice_is_named_only_if_new_seeds_confirm_it():
     assert support.suspect() == ("c2", "0", "1")
     assert confirmed(sweep, "new", gains, support, 8).decided_by == "c2"
     refuted = confirmed(invented(lambda choice: 1), "new", gains, support, 8)
-    assert refuted.decided_by is None and "(c2), but new seeds did not confirm" in str(refuted)
+    assert refuted.decided_by is None and "No single choice stands out" in str(refuted)
 
 
 @pytest.mark.slow
@@ -151,7 +160,8 @@ def test_a_study_stores_the_runs_and_saves_the_support(tmp_path, monkeypatch, ca
     study.claims([ev.Claim("Wider is faster", "", support.checks[1], support=support)])
     ev.view.specification_curve(study, "curve", support, caption="Doors.")
     [saved] = json.loads(next(tmp_path.rglob("claims.json")).read_bytes())["claims"]
-    assert saved["support"] == {"agree": 1, "undecided": 0, "disagree": 1, "decided_by": None}
+    counts = {"agree": 1, "undecided": 0, "disagree": 1, "untestable": 0}
+    assert saved["support"] == counts | {"decided_by": None}
     assert pd.read_csv(study.figures / "curve.csv").people.tolist() == ["many", "few"]
 
 
