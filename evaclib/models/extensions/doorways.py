@@ -20,6 +20,7 @@ from evaclib.models.space.walls import Walls, crossing, indexed, local, nearby, 
 from evaclib.scene.room import SNAP, Room, edges_of
 
 _WIDEST = 10.0  # metres: a wider gap between walls is open floor
+_FREE = 0.49  # of a gap's width: the least distance from its middle to any wall
 _APPROACH = 1.5  # metres before a doorway at which people start to wait their turn
 _BESIDE = 0.3  # metres by which a heading may miss a doorway, as when rounding its post
 _SLIMMEST = 0.15  # metres: the radius to which a body may shrink before a doorway
@@ -106,7 +107,8 @@ def _gaps(floor: shapely.Geometry) -> np.ndarray:
     """Return the lines from a corner to a wall that are the diameter of a circle of free floor."""
     edges = edges_of(floor)  # type: ignore[arg-type]
     tree = shapely.STRtree(np.asarray(shapely.linestrings(edges)))
-    corner, wall = tree.query(shapely.points(edges[:, 0]), "dwithin", _WIDEST)
+    widest = _widest_gaps(edges[:, 0], tree)
+    corner, wall = tree.query(shapely.points(edges[:, 0]), "dwithin", widest)
     start, along = edges[corner, 0], edges[wall, 1] - edges[wall, 0]
     share = ((start - edges[wall, 0]) * along).sum(axis=1) / (along**2).sum(axis=1)
     end = edges[wall, 0] + share.clip(0, 1)[:, None] * along
@@ -115,15 +117,41 @@ def _gaps(floor: shapely.Geometry) -> np.ndarray:
     _, clear = tree.query_nearest(
         shapely.points(middle[kept]), return_distance=True, all_matches=False
     )
-    kept = kept[clear > 0.49 * width[kept]]
-    # One gap is found from each of its corners; keep the narrowest line across it.
-    kept = kept[np.argsort(width[kept].round(6), kind="stable")]
-    distinct: list[int] = []
-    for line in kept:
-        apart = np.sqrt(((middle[distinct] - middle[line]) ** 2).sum(axis=1))
-        if not (apart < 0.35 * width[distinct]).any():
-            distinct.append(line)
-    return np.stack([start[distinct], end[distinct]], axis=1)
+    kept = kept[clear > _FREE * width[kept]]
+    # Narrowest first. The numbers settle ties, since the tree's order differs between systems.
+    kept = kept[np.lexsort((wall[kept], corner[kept], width[kept].round(6)))]
+    kept = kept[_distinct(middle[kept], width[kept])]
+    return np.stack([start[kept], end[kept]], axis=1)
+
+
+def _widest_gaps(corners: np.ndarray, walls: shapely.STRtree) -> np.ndarray:
+    """Return the metres within which each corner's gaps end. Among many pillars they are few.
+
+    A wide gap holds a large circle of free floor, which starts at the corner. So if walls come
+    close to a whole ring round the corner, no gap reaches beyond twice the ring's radius.
+    """
+    turns = np.linspace(0, 2 * np.pi, 16, endpoint=False)
+    spokes, widest = np.column_stack([np.cos(turns), np.sin(turns)]), np.full(len(corners), _WIDEST)
+    for radius in (1, 1.5, 2, 3):
+        undecided = np.flatnonzero(widest == _WIDEST)
+        ring = shapely.points((corners[undecided, None] + radius * spokes).reshape(-1, 2))
+        # A gap may pass between two spokes, and its circle need not quite touch the corner.
+        close = 0.8 * radius - (0.5 - _FREE) * _WIDEST
+        walled = np.isin(np.arange(len(ring)), walls.query(ring, "dwithin", close)[0])
+        widest[undecided[walled.reshape(-1, len(spokes)).all(axis=1)]] = 2 * radius
+    return widest
+
+
+def _distinct(middles: np.ndarray, widths: np.ndarray) -> np.ndarray:
+    """Mark the first line across each gap. One gap is found from each of its corners."""
+    spots = np.asarray(shapely.points(middles))
+    tree, distinct = shapely.STRtree(spots), np.ones(len(spots), bool)
+    for line, width in enumerate(widths):
+        if distinct[line]:
+            near = tree.query(spots[line], "dwithin", width / 2)
+            apart = np.sqrt(((middles[near] - middles[line]) ** 2).sum(axis=1))
+            distinct[near[(near > line) & (apart < 0.35 * width)]] = False
+    return distinct
 
 
 @subroutine

@@ -53,7 +53,8 @@ def route_doorways(room: Room, profile: RouteProfile) -> RouteDoorways:
     following = np.full((len(costs), len(lines.segments) + 1), NO_DOORWAY - 1, np.int32)
     for index, cost in enumerate(costs):
         field = field_of(room, profile)._replace(cost=cost)
-        _chain(lines, field, np.argsort(cost, axis=None), first[index], following[index])
+        order = np.argsort(cost, axis=None, kind="stable")  # ties alike on every processor
+        _chain(lines, field, order, first[index], following[index])
     ends = lines.segments
     middles = [ends[axis] + ends[f"along_{axis}"] * ends["length"] / 2 for axis in "xy"]
     return RouteDoorways(first, following.clip(NO_DOORWAY), np.column_stack(middles))

@@ -99,7 +99,9 @@ def trapped_in(
     leads_out = np.delete(reaches, sorted(closed), axis=1).sum(axis=1) > 0
     if leads_out.all() or not leads_out.any():
         return np.full(len(start), not leads_out.any())
-    return ~leads_out[shapely.STRtree(shapely.from_wkb(parts)).nearest(shapely.points(start))]
+    # Of several parts that are equally near, any will do.
+    person, part = shapely.STRtree(shapely.from_wkb(parts)).query_nearest(shapely.points(start))
+    return ~np.isin(np.arange(len(start)), person[leads_out[part]])
 
 
 @functools.lru_cache(maxsize=32)
