@@ -29,8 +29,6 @@ jobs:
       run:
         shell: bash
     steps:
-      - name: Keep the files' line endings
-        run: git config --global core.autocrlf false
       - uses: actions/checkout@v4
         with:
           persist-credentials: false

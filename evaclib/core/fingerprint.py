@@ -35,7 +35,8 @@ _UNSEEN_ATTRIBUTES = re.compile(
     r"read(_\w+)?|(load|open)(txt|_data\w+)?|genfromtxt|fromfile|environ|getenv|import_module"
 )
 _TIME_LIMIT = re.compile(r"max_time|scenario|PeopleOut")  # the ways to learn a run's time limit
-_UNHASHED = {"revision", "_abc_impl"}
+# From Python 3.14 on, a class holds its annotations as a function.
+_UNHASHED = {"revision", "_abc_impl", "__annotate__", "__annotate_func__"}
 
 
 class Fingerprint(NamedTuple):
@@ -110,7 +111,7 @@ class _Walk:
             case xr.DataArray() | xr.Dataset():
                 return self.describe(value.to_dict(data="array"))
             case pd.DataFrame() | pd.Series():
-                return self.describe(value.to_csv())
+                return self.describe(value.to_csv(lineterminator="\n"))
             case Mapping():
                 return self.describe(list(value.items()))
             case np.ndarray() | np.generic() if not value.dtype.hasobject:
@@ -178,7 +179,8 @@ class _Walk:
         def used(*kinds: str) -> list[str]:
             return sorted({step.argval for step in steps if step.opname in kinds})
 
-        names, attributes = used("LOAD_GLOBAL", "LOAD_NAME"), used("LOAD_ATTR", "LOAD_METHOD")
+        names = used("LOAD_GLOBAL", "LOAD_NAME", "LOAD_FROM_DICT_OR_GLOBALS")
+        attributes = used("LOAD_ATTR", "LOAD_METHOD", "LOAD_SUPER_ATTR")
         unseen = [name for name in names if name in _UNSEEN_CALLS and name not in space]
         unseen += filter(_UNSEEN_ATTRIBUTES.fullmatch, [*attributes, *names])
         reached = {name: space[name] for name in names if name in space}

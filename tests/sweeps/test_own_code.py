@@ -154,6 +154,14 @@ class SpeedError(ev.measures.Measure):
     assert revision_of(notebook(source).SpeedError).key == "own code aa27101ace3b"
 
 
+def test_a_key_is_the_same_on_every_python_and_system(notebook, monkeypatch):
+    table = "limits = pd.DataFrame(dict(a=[1, 2]))"
+    kind = notebook(measure(table, "limits.a[self.row]", "row: int = 0")).Mine
+    for ending in ("\n", "\r\n"):
+        monkeypatch.setattr("os.linesep", ending)
+        assert revision_of(kind).key == "own code 66db5760ca23"
+
+
 def test_a_users_class_does_not_replace_the_librarys(notebook):
     library = ev.measures.ExitTimes()
     own = notebook(measure(name="ExitTimes")).ExitTimes()
