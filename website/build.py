@@ -17,11 +17,30 @@ from evaclib.project.explore import write_page
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parent
 SITE = ROOT / "output" / "site"
+LISTING = ".built-files"
+
+
+def files_in(folder: Path) -> dict[str, Path]:
+    """Return the files under a folder, by their path from there."""
+    files = filter(Path.is_file, folder.rglob("*"))
+    return {path.relative_to(folder).as_posix(): path for path in files}
+
+
+def install(pages: Path, site: Path) -> None:
+    """Copy the pages into `site`. Delete nothing there but what an earlier build wrote."""
+    listing, new = site / LISTING, files_in(pages)
+    earlier = listing.read_text(encoding="utf-8").splitlines() if listing.is_file() else []
+    for name, path in files_in(site).items():
+        if name in earlier and name not in new:
+            path.unlink()
+    shutil.copytree(pages, site, dirs_exist_ok=True)
+    listing.write_text("".join(f"{name}\n" for name in sorted(new)), encoding="utf-8")
 
 
 def build(site: Path) -> int:
     """Replace the site in this folder, and return the exit status."""
-    if site.exists() and any(site.iterdir()) and not (site / "searchindex.js").is_file():
+    others = [path for path in site.glob("[!.]*") if path.name != "CNAME"]
+    if others and not (site / "searchindex.js").is_file():
         sys.exit(f"{site} holds other files than a site; name a new or empty folder")
     os.chdir(ROOT)
     with tempfile.TemporaryDirectory() as scratch:
@@ -31,9 +50,7 @@ def build(site: Path) -> int:
             return status
         shutil.copyfile(pages / "README.html", pages / "index.html")
         write_page(pages / "explorer.html")
-        if site.exists():
-            shutil.rmtree(site)
-        shutil.copytree(pages, site)
+        install(pages, site)
     print(f"Open {site / 'index.html'} in a browser.")
     return 0
 

@@ -105,7 +105,7 @@ def run_cells(
     results = project.results if source is None else source.resolve()
     if (results / "results").is_dir():
         results /= "results"
-    if not results.is_dir():
+    if source is not None and not results.is_dir():
         raise ValueError(f"{source} is not a folder; give an output folder of `evaclib run`")
     run_file = results / notebook.stem / RUN_FILE
     run = json.loads(run_file.read_bytes()) if run_file.is_file() else {}

@@ -8,6 +8,7 @@ from pathlib import Path
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 _FOLDERS = ("notebooks", "data", "figures")
+_NUMBERED = "[0-9][0-9]-*.ipynb"
 
 
 def _shipped() -> Path:
@@ -16,9 +17,18 @@ def _shipped() -> Path:
     return packed if packed.is_dir() else _PACKAGE.parent
 
 
+def _is_project(folder: Path) -> bool:
+    """Whether a folder has notebooks, and either their results or a study among them."""
+    notebooks = folder / "notebooks"
+    if notebooks.is_dir() and (folder / "data" / "results").is_dir():
+        return True
+    texts = (path.read_bytes() for path in notebooks.glob(_NUMBERED) if os.access(path, os.R_OK))
+    return any(b"evaclib" in text and b"Study(" in text for text in texts)
+
+
 @dataclass(frozen=True)
 class Project:
-    """A folder with `notebooks` and `data/results`, and the folder that new results go to."""
+    """A folder with the notebooks of studies, and the folder that new results go to."""
 
     root: Path
     output: Path
@@ -27,12 +37,7 @@ class Project:
     def find(cls) -> "Project":
         """Return the project at or above the working folder, or else the installed one."""
         here = Path.cwd()
-        around = (
-            folder
-            for folder in (here, *here.parents)
-            if (folder / "notebooks").is_dir() and (folder / "data" / "results").is_dir()
-        )
-        root = next(around, None)
+        root = next(filter(_is_project, (here, *here.parents)), None)
         output = os.environ.get("EVACLIB_OUTPUT") or (root or here) / "output"
         return cls(root or _shipped(), Path(output).resolve())
 
@@ -56,7 +61,7 @@ class Project:
 
     def notebooks(self) -> list[Path]:
         """Return the numbered notebooks, in order."""
-        return sorted((self.root / "notebooks").glob("[0-9][0-9]-*.ipynb"))
+        return sorted((self.root / "notebooks").glob(_NUMBERED))
 
     def select(self, studies: Sequence[str]) -> list[Path]:
         """Return the notebooks of studies given by number, name or part of it; all by default."""
