@@ -1,5 +1,6 @@
 """Replace a file whole or not at all."""
 
+import errno
 import os
 import time
 import uuid
@@ -22,6 +23,11 @@ def write_atomically(path: Path, content: bytes) -> None:
         raise OSError(error.errno, problem) from error
     finally:
         sibling.unlink(missing_ok=True)
+
+
+def is_read_only(error: BaseException) -> bool:
+    """Return whether an error says that a file or its disk may not be written."""
+    return isinstance(error, OSError) and error.errno in (errno.EACCES, errno.EPERM, errno.EROFS)
 
 
 def _replace(source: Path, target: Path) -> None:

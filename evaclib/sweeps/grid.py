@@ -5,7 +5,7 @@ import inspect
 import itertools
 import json
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence, Sized
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -15,12 +15,14 @@ import xarray as xr
 from evaclib.analysis.measures.base import Measure, frame_interval
 from evaclib.core import limits
 from evaclib.core.values import integer
-from evaclib.core.warn import each_once
+from evaclib.core.warn import each_once, warn
 from evaclib.models.scenario import Scenario
 from evaclib.sweeps.records import Record, stack
 from evaclib.sweeps.revisions import Revision, describe_measures, revision_of
 
 _RESERVED = ("replicate", "seed", "scenario", "revision")
+_IN_FILES = ("stored_layout", "stored_layouts", "stored_layouts_index", "stored_point")
+_IN_STATISTICS = ("value", "low", "high", "resample", "completed", "evacuation_time", "end_time")
 
 
 class RunKey(NamedTuple):
@@ -42,11 +44,19 @@ def _axis(name: Any, given: Any) -> list[Any]:
     """Return the values of one swept name as Python's own numbers, strings or booleans."""
     if not isinstance(name, str) or not name.isidentifier() or name in _RESERVED:
         raise ValueError(f"over has the name {name!r}; it must be an identifier not in {_RESERVED}")
+    if name in _IN_FILES:
+        raise ValueError(f"over has the name {name!r}, which result files use; choose another")
+    if name in _IN_STATISTICS:
+        warn(
+            f"over has the name {name!r}, which evaclib's statistics and figures use for "
+            "something else. To use them on this sweep, choose another name; stored runs are reused"
+        )
     ordered = isinstance(given, Iterable) and not isinstance(given, str | bytes | set | Mapping)
     if not ordered or getattr(given, "ndim", 1) != 1:
         raise ValueError(f"over[{name!r}] must be a list of values, not {given!r:.60}")
-    if isinstance(given, range):
-        limits.RUNS.check(len(given))
+    if not isinstance(given, Sized):  # a generator may never end
+        given = list(itertools.islice(given, limits.RUNS.most + 1))
+    limits.RUNS.check(len(given), f"Give over[{name!r}] fewer values.")
     values = [value.item() if getattr(value, "ndim", None) == 0 else value for value in given]
     kinds = {float if type(value) is int else type(value) for value in values}
     if kinds not in ({float}, {str}, {bool}) or any(value != value for value in values):

@@ -15,6 +15,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from evaclib.core.interrupts import held_back
+
 FORMAT_VERSION = 1
 FILE_ATTRS = ("evaclib_format", "evaclib_kind", "versions")
 _STRETCH = 8_000  # characters; zlib looks back 32,768, so past three other inputs
@@ -56,6 +58,7 @@ def _write_group(buffer: io.BytesIO, dataset: xr.Dataset, group: str | None) -> 
         dataset.dump_to_store(store, encoding=encoding)
 
 
+@held_back()
 def encode(dataset: xr.Dataset, kind: str, groups: Mapping[str, xr.Dataset] = {}) -> bytes:
     """Return the bytes of a result file of the given kind: "sweep", "run" or "derived"."""
     buffer = io.BytesIO()
@@ -66,6 +69,7 @@ def encode(dataset: xr.Dataset, kind: str, groups: Mapping[str, xr.Dataset] = {}
     return buffer.getvalue()
 
 
+@held_back()
 def decode(content: bytes, origin: object, kind: str | None = None) -> dict[str, xr.Dataset]:
     """Return the groups of a result file by their path, the root being "/".
 

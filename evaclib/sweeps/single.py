@@ -10,7 +10,7 @@ from typing import Any
 import xarray as xr
 
 from evaclib.analysis.measures.base import Measure
-from evaclib.core.atomic import write_atomically
+from evaclib.core.atomic import is_read_only, write_atomically
 from evaclib.core.values import Storable, is_own
 from evaclib.sweeps import netcdf
 from evaclib.sweeps.revisions import revision_of
@@ -110,7 +110,7 @@ class Single:
                 and _same_inputs(root.attrs["parameters"], self.inputs)
             ):
                 if candidate != path:
-                    self._write(path, candidate.read_bytes(), present)
+                    self._copy(candidate, path, present)
                 return contents(root), True
         if compute is None:
             raise NotStoredError("it is not stored for these inputs")
@@ -126,6 +126,14 @@ class Single:
 
     def _read(self, path: Path | None) -> xr.Dataset | None:
         return netcdf.read(path, self.kind)["/"] if path and path.exists() else None
+
+    def _copy(self, source: Path, path: Path | None, present: xr.Dataset | None) -> None:
+        """Put a reused result in the file, unless that is read-only."""
+        try:
+            self._write(path, source.read_bytes(), present)
+        except OSError as error:
+            if not is_read_only(error):
+                raise
 
     def _write(self, path: Path | None, content: bytes, present: xr.Dataset | None) -> None:
         """Write the file, keeping what it held for other inputs: a quick run loses nothing."""

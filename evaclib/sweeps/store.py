@@ -144,8 +144,14 @@ class Store:
     @contextlib.contextmanager
     def locked(self) -> Iterator[None]:
         """Keep other writers out. The system drops the lock of a process that dies."""
-        self.path.parent.mkdir(parents=True, exist_ok=True)
-        with FileLock(self.path.with_name(f".{self.path.name}.lock")):
+        lock = FileLock(self.path.with_name(f".{self.path.name}.lock"))
+        try:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            held = lock.acquire()
+        except OSError as error:
+            problem = f"new runs cannot be stored in {self.path}; use a folder that you may write"
+            raise OSError(error.errno, f"{error.strerror}: {problem}") from error
+        with held:
             yield
 
     def set_aside(self) -> Path:

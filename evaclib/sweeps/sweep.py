@@ -10,6 +10,8 @@ from typing import Any
 import xarray as xr
 
 from evaclib.analysis.measures.base import Measure
+from evaclib.core.atomic import is_read_only
+from evaclib.core.interrupts import explained, held_back
 from evaclib.core.spelling import spelling_checked
 from evaclib.core.warn import warn
 from evaclib.models.scenario import Scenario
@@ -21,6 +23,14 @@ from evaclib.sweeps.time_limits import under_other_limits
 from evaclib.sweeps.workers import Progress, Workers
 
 _SPOT_CHECK = 0.1  # seconds
+_KEPT = (
+    "The sweep was interrupted. The runs that had finished are kept.",
+    "To go on from there, run this cell again, or choose Run All Cells.",
+)
+_NOT_KEPT = (
+    "The sweep was interrupted. Its runs are not kept, because it has no store.",
+    'With store="runs.nc", a sweep goes on from where it was interrupted.',
+)
 
 
 class NotStoredError(ValueError):
@@ -136,39 +146,58 @@ def complete(
             f"such as {grid.describe(absent[0])}"
         )
 
-    def keep(batch: Runs) -> None:
-        runs.update(batch)
-        if store:
-            store.checkpoint(batch)
-
-    unsaved: Runs = {}
     stalls: dict[int, str] = {}
     if absent and workers:
-        if store:
-            with store.locked():  # fails now, not after the work, if the folder is read-only
-                pass
-        # Points that build the same scenario share their runs. Taking one replicate of every
-        # point after another makes the estimate of the time left honest.
-        distinct = {grid.keys[index]: index for index in absent}.values()
-        order = sorted(distinct, key=lambda index: index % grid.replicates)
-        unsaved, stalls = workers.compute(grid, order, keep)
-        runs.update(unsaved)
-    if inspect:
-        inspect(runs)
-
-    if store and stored and (absent or not stored.current):
-        try:
-            dataset = store.save(grid, runs)
-        except BaseException:
-            if unsaved:  # a small checkpoint may fit where the whole file does not
-                with contextlib.suppress(OSError):
-                    store.checkpoint(unsaved)
-            raise
+        with explained(*(_KEPT if store else _NOT_KEPT)):
+            dataset, stalls = _compute(grid, absent, runs, workers, store)
+    elif store and stored and not stored.current:
+        dataset = _rearranged(store, grid, runs)
     else:
         dataset = grid.assemble(runs)[0]
+    if inspect:
+        inspect(runs)
     dataset.attrs.update(reused=len(grid.keys) - len(absent), computed=len(absent))
     dataset.encoding["measures"] = grid.measures  # for the explorer, off the grid
     if stalls:
         named = [(grid.point_of(index), stalls[index]) for index in sorted(stalls)]
         warn(sweep_warning(named, len(absent)))
     return dataset
+
+
+def _compute(
+    grid: SweepGrid, absent: list[int], runs: Runs, workers: Workers, store: Store | None
+) -> tuple[xr.Dataset, dict[int, str]]:
+    """Add the absent runs to `runs` and to the store. Return the sweep, and its stalls."""
+
+    def keep(batch: Runs) -> None:
+        runs.update(batch)
+        if store:
+            store.checkpoint(batch)
+
+    if store:
+        with store.locked():  # fails now, not after the work, if the folder is read-only
+            pass
+    # Points that build the same scenario share their runs. Taking one replicate of every
+    # point after another makes the estimate of the time left honest.
+    distinct = {grid.keys[index]: index for index in absent}.values()
+    order = sorted(distinct, key=lambda index: index % grid.replicates)
+    with held_back() as let_interrupt:
+        unsaved, stalls = workers.compute(grid, order, keep, let_interrupt)
+        runs.update(unsaved)
+        try:
+            return (store.save(grid, runs) if store else grid.assemble(runs)[0]), stalls
+        except BaseException:
+            if store and unsaved:  # a small checkpoint may fit where the whole file does not
+                with contextlib.suppress(OSError):
+                    store.checkpoint(unsaved)
+            raise
+
+
+def _rearranged(store: Store, grid: SweepGrid, runs: Runs) -> xr.Dataset:
+    """Return a sweep with no new runs, and make the file show it unless that is read-only."""
+    try:
+        return store.save(grid, runs)
+    except OSError as error:
+        if not is_read_only(error):
+            raise
+        return grid.assemble(runs)[0]

@@ -6,6 +6,7 @@ import itertools
 import os
 import pickle
 import queue
+import sys
 import threading
 import time
 from collections.abc import Callable, Generator, Iterator, Sequence
@@ -14,6 +15,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, TextIO
 
 import cloudpickle
+from tqdm import tqdm
 
 from evaclib.analysis.measures.base import Measure, measure_run
 from evaclib.core.values import integer
@@ -100,6 +102,37 @@ def connect(address: str) -> Any:
         raise ValueError(f"no dask scheduler answers at {address!r}: {error}") from None
 
 
+class _NotebookLine:
+    """A file for the progress bar: one line of a cell's output, which is empty in the end.
+
+    A widget would show an error once the notebook has been saved and opened again.
+    """
+
+    encoding = "utf-8"
+
+    def __init__(self) -> None:
+        self._shown: Any = None
+
+    @classmethod
+    def if_in_jupyter(cls) -> Any:
+        shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+        return cls() if getattr(shell, "kernel", None) is not None else None
+
+    def write(self, text: str) -> None:
+        from IPython.display import display
+
+        line = {"text/plain": text.strip()} if text.strip() else {}
+        if self._shown is not None:
+            self._shown.update(line, raw=True)
+        elif line:
+            self._shown = display(line, raw=True, display_id=True)
+
+
+def _checkpoint_interval(elapsed: float) -> float:
+    """Seconds. A crash loses a twentieth of the work at most, and files stay few."""
+    return min(max(2, elapsed / 20), 300)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Workers:
     """Who computes the runs, who hears of their progress, and what stops them."""
@@ -128,12 +161,17 @@ class Workers:
             raise ValueError(f"progress must be True, False or a function, not {self.progress!r}")
 
     def compute(
-        self, grid: SweepGrid, indices: Sequence[int], keep: Callable[[dict[RunKey, Record]], None]
+        self,
+        grid: SweepGrid,
+        indices: Sequence[int],
+        keep: Callable[[dict[RunKey, Record]], None],
+        let_interrupt: Callable[[], None],
     ) -> tuple[dict[RunKey, Record], dict[int, str]]:
         """Compute some runs of a grid, and pass them to `keep` in batches.
 
         Return the last batch, and the stalls by index of run.
-        On failure or Ctrl-C the last batch goes to `keep` as well.
+        On failure or Ctrl-C the last batch goes to `keep` as well. The caller holds Ctrl-C back,
+        and `let_interrupt` is called whenever it is safe to raise it.
         """
         batch: dict[RunKey, Record] = {}
         stalls: dict[int, str] = {}
@@ -152,10 +190,10 @@ class Workers:
                 for done in counts:
                     report(done, len(indices))
                     now = time.monotonic()
-                    # A crash loses a twentieth of the work at most, and files stay few.
-                    if batch and now - kept > min(max(2, (now - started) / 20), 300):
+                    if batch and now - kept > _checkpoint_interval(now - started):
                         keep(batch)
                         batch, kept = {}, now
+                    let_interrupt()
         except BaseException:
             if batch:
                 keep(batch)
@@ -233,16 +271,12 @@ class Workers:
         if not isinstance(self.progress, bool):
             yield self.progress
             return
-        if self.terminal is None:
-            from tqdm.auto import tqdm
-        else:
-            from tqdm import tqdm  # type: ignore[assignment]
         logged = self.terminal is not None and not self.terminal.isatty()
         with tqdm(
             total=total,
             desc=self.title,
             unit=unit,
-            file=self.terminal,
+            file=self.terminal or _NotebookLine.if_in_jupyter(),
             disable=not self.progress,
             leave=False,
             delay=0.5,

@@ -156,6 +156,20 @@ def test_a_full_disk_damages_nothing(store, monkeypatch, room_for, reused):
     assert resume(store, monkeypatch, 0.0, 2, [2, 3]) == reused
 
 
+@pytest.mark.parametrize("cause", [errno.EACCES, errno.EROFS])
+def test_a_read_only_store_gives_its_runs_and_refuses_new_ones(store, monkeypatch, cause):
+    def refuse(*_, **__):  # a folder's permissions stop neither root nor Windows
+        raise OSError(cause, os.strerror(cause))
+
+    whole = ev.sweep(build, {"count": [2, 3]}, replicates=2, store=store)
+    monkeypatch.setattr("filelock.FileLock.acquire", refuse)
+    part = ev.sweep(build, {"count": [3]}, replicates=2, store=store)
+    assert (part.reused, part.computed) == (2, 0)
+    assert_same_runs(part, whole.sel(count=[3]))
+    with pytest.raises(OSError, match="new runs cannot be stored in"):
+        ev.sweep(build, {"count": [4]}, store=store)
+
+
 def newer(path):
     with h5py.File(path, "r+") as file:
         file.attrs["evaclib_format"] = netcdf.FORMAT_VERSION + 1

@@ -1,8 +1,10 @@
+import itertools
 import json
 import re
 import threading
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
 from dataclasses import dataclass
+from types import SimpleNamespace
 from typing import ClassVar
 
 import numpy as np
@@ -129,6 +131,16 @@ def test_a_result_gives_way_to_a_swept_name(tmp_path):
         assert runs.actual_people.values.ravel().tolist() == [2, 3]
 
 
+@pytest.mark.parametrize("name", ["value", "low", "end_time"])
+def test_a_swept_name_that_statistics_use_is_warned_of_before_any_run(name):
+    def built(**point):
+        assert f"the name {name!r}" in str(caught[0].message)
+        return build()
+
+    with pytest.warns(UserWarning, match="choose another name") as caught:
+        assert ev.sweep(built, {name: [1, 2]}).sizes[name] == 2
+
+
 def test_a_new_revision_is_computed_again(tmp_path, monkeypatch):
     ev.sweep(build, OVER, store=tmp_path / "runs.nc")
     monkeypatch.setattr(Toy, "revision", 2)
@@ -223,6 +235,21 @@ def test_the_bar_estimates_the_time_left(capsys):
     assert re.search(r"[1-8]/8 \[\d\d:\d\d<\d\d:\d\d", capsys.readouterr().err)
 
 
+@pytest.mark.slow
+def test_in_jupyter_the_bar_is_a_line_of_text_that_is_emptied(monkeypatch):
+    shown = []
+
+    def display(line, **_):
+        shown.append(line)
+        return SimpleNamespace(update=display)
+
+    monkeypatch.setattr("IPython.get_ipython", lambda: SimpleNamespace(kernel=object()))
+    monkeypatch.setattr("IPython.display.display", display)
+    ev.sweep(lambda: build(pause=0.02), {}, replicates=8, workers=1)
+    assert re.search(r"[1-8]/8", shown[0]["text/plain"])
+    assert shown[-1] == {}
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -234,6 +261,9 @@ def test_the_bar_estimates_the_time_left(capsys):
         ({"over": {"count": [float("nan")]}}, "not NaN"),
         ({"over": {"count": [1, 1.0]}}, "repeat"),
         ({"over": {"seed": [1]}}, "the name 'seed'"),
+        ({"over": {"stored_layout": [1]}}, "result files use"),
+        ({"over": {"count": np.arange(6_000_000)}}, r"6,000,000 runs.*over\['count'\] fewer"),
+        ({"over": {"count": itertools.repeat(1)}}, "fewer values"),
         ({"over": {"cuont": [1]}}, "cuont"),
         ({"over": {"speed": [1, -1]}}, "at speed=-1: speed must be"),
         ({"build": lambda **_: None}, "must return a Scenario"),
