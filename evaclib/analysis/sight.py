@@ -90,8 +90,9 @@ class SightRule(NamedTuple):
         if self.smoke is not None:
             field = self.smoke.at(time, self.room).fillna(0)
             shares = (np.arange(_SMOKE_SAMPLES)[:, None, None] + 0.5) / _SMOKE_SAMPLES
-            x, y = map(xr.DataArray, (here + shares * (there - here)).T)
-            extinction = field.sel(x=x, y=y, method="nearest").values.mean(axis=1)
+            x, y = (here + shares * (there - here)).T
+            cells = _nearest(field["y"].values, y), _nearest(field["x"].values, x)
+            extinction = field.values[cells].mean(axis=1)
             seen = extinction * np.linalg.norm(there - here, axis=1) <= self.smoke.visibility_factor
         if not is_convex(self.room):
             # An exit lies in a wall, which must not hide it.
@@ -101,6 +102,12 @@ class SightRule(NamedTuple):
             lines = shapely.linestrings(np.stack([here, there], axis=1)[seen])
             seen[seen] = shapely.covers(floor, lines)
         return seen
+
+
+def _nearest(centres: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Return the index of the nearest of evenly spaced centres."""
+    steps = np.rint((places - centres[0]) / (centres[1] - centres[0]))
+    return steps.astype(int).clip(0, len(centres) - 1)
 
 
 def sight_of(run: xr.Dataset, scenario: Scenario, reach: float | None = None) -> SightRule | None:

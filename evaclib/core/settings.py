@@ -22,12 +22,18 @@ class Redraw:
     Attributes:
         width: Millimetres, for every figure; None for each one's own.
         titles: Whether panels keep their titles. If not, the titles go into the caption.
+        style: Matplotlib settings, which stand before those of the report style.
+        runs: Each sweep or single run that the notebook used, by name.
+        provenance: The rows that it gave to `Study.provenance`.
     """
 
     folder: Path
     formats: Sequence[str]
     width: float | None = None
     titles: bool = True
+    style: Mapping[str, Any] = field(default_factory=dict)
+    runs: dict[str, Any] = field(default_factory=dict)
+    provenance: list[tuple[str, Any, str, str]] = field(default_factory=list)
     written: list[Path] = field(default_factory=list)
 
 

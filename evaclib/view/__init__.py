@@ -6,6 +6,7 @@ from evaclib.view.explorer.explore import explorer
 from evaclib.view.explorer.tabs import explore_studies
 from evaclib.view.export import show
 from evaclib.view.figures import Panel, figure, plot
+from evaclib.view.lettering import words
 from evaclib.view.rooms import plan, snapshot
 from evaclib.view.specification import specification_curve
 from evaclib.view.strips import maps, snapshots
@@ -34,4 +35,5 @@ __all__ = [
     "snapshots",
     "specification_curve",
     "watch",
+    "words",
 ]

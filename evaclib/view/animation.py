@@ -1,6 +1,6 @@
 """Runs as moving pictures: in a notebook, or as a GIF or MP4 file."""
 
-import contextlib
+import functools
 import io
 import math
 import os
@@ -12,13 +12,13 @@ import numpy as np
 import xarray as xr
 from PIL import Image
 
-from evaclib.analysis.sight import sight_of
+from evaclib.analysis.sight import SightRule, sight_of
 from evaclib.core.atomic import write_atomically
 from evaclib.core.settings import Settings
 from evaclib.models.scenario import Scenario
-from evaclib.view.bodies import Window, bodies_of
+from evaclib.view.bodies import Runs, Window, on_one_scale, titled
 from evaclib.view.export import check_name, display_picture, png_bytes
-from evaclib.view.stage import Stage
+from evaclib.view.film import Film
 from evaclib.view.study import Study
 
 NOTEBOOK_BYTES = 350_000
@@ -29,7 +29,7 @@ MAX_FRAME_RATE = 25
 def watch(
     study: Study,
     name: str,
-    run: xr.Dataset,
+    run: Runs,
     *,
     color: str | None = "state",
     mark: str | None = None,
@@ -43,20 +43,25 @@ def watch(
 
     It is an animated PNG. Frames are skipped evenly until it fits in `max_bytes`, so a short run
     or a slice of one, `run.sel(time=slice(0, 30))`, moves most smoothly. `color`, `mark`,
-    `window` and `limits` are as for `snapshot`; `width` is in pixels.
+    `window` and `limits` are as for `snapshot`; `width` is in pixels. A dictionary from title to
+    run shows the runs side by side, on one clock.
     """
     check_name(name)
     if Settings.current().redraw:
         return
-    stage = Stage(bodies_of(run, color, mark, limits), width=_checked(width), window=window)
-    count = stage.bodies.time.size
-    sample = np.linspace(0, count - 1, 7).astype(int)
-    typical = float(np.mean([len(png_bytes(stage.indexed(index), effort=6)) for index in sample]))
-    step = math.ceil(count / min(NOTEBOOK_FRAMES, max(2, 1.2 * max_bytes / typical)))
+    runs = on_one_scale(titled(run), color, mark, limits)
+    film = Film(runs, width=_checked(width), window=window)
+    count = film.times.size
+    frame_at = functools.cache(film.indexed)
+    sample = [*map(frame_at, _every(math.ceil(count / 6), film.times))]
+    # Only the first frame holds the axes and the key. The others hold what has changed.
+    changes = len(_looping(sample, "PNG", [1] * (len(sample) - 1))) - len(png_bytes(sample[0], 6))
+    typical = max(changes, 1) / max(len(sample) - 1, 1)
+    step = math.ceil(count / min(NOTEBOOK_FRAMES, max(2, max_bytes / typical)))
     while True:
-        chosen = [*range(0, count - 1, step), count - 1]
+        chosen = _every(step, film.times)
         pause = min(max(12_000 // len(chosen), 70), 200)
-        movie = _looping((stage.indexed(index) for index in chosen), "PNG", pause)
+        movie = _looping(map(frame_at, chosen), "PNG", [pause] * (len(chosen) - 1))
         if len(movie) <= max_bytes or len(chosen) <= 2:
             break
         step = max(step + 1, math.ceil(step * len(movie) / max_bytes))
@@ -64,7 +69,7 @@ def watch(
 
 
 def save_animation(
-    run: xr.Dataset,
+    run: Runs,
     path: str | os.PathLike[str],
     *,
     color: str | None = "state",
@@ -80,6 +85,7 @@ def save_animation(
     an exit is seen, and the chains of people who see each other.
 
     Args:
+        run: A run, or a dictionary from title to run, to show them side by side on one clock.
         speed: Simulated seconds per second of film. Frames beyond 25 a second are skipped.
         width: Pixels. The other arguments are as for `snapshot`.
     """
@@ -88,34 +94,45 @@ def save_animation(
         raise ValueError(f"path is {str(path)!r}; it must end in .gif or .mp4")
     if not 0.01 <= speed <= 1000:
         raise ValueError(f"speed is {speed!r}; it must be from 0.01 to 1000")
-    bodies, sight = bodies_of(run, color, mark, limits), None
-    # A measured run has no scenario, and a user's own model may not be defined here.
-    with contextlib.suppress(KeyError, ValueError):
-        sight = sight_of(run, Scenario.from_json(run.attrs["scenario"]))
-    stage = Stage(bodies, width=_checked(width), window=window, sight=sight)
-    time = stage.bodies.time
-    interval = float(np.median(np.diff(time))) if time.size > 1 else 1.0
+    runs = titled(run)
+    bodies = on_one_scale(runs, color, mark, limits)
+    sights = {title: _sight_in(each) for title, each in runs.items()}
+    film = Film(bodies, width=_checked(width), window=window, sights=sights)
+    interval = float(np.median(np.diff(film.times))) if film.times.size > 1 else 1.0
     step = math.ceil(speed / interval / MAX_FRAME_RATE - 1e-9)
-    rate = speed / (interval * step)
-    chosen = [*range(0, time.size - 1, step), time.size - 1]
+    chosen, rate = _every(step, film.times), speed / (interval * step)
     if kind == ".gif":
-        film = _looping(map(stage.indexed, chosen), "GIF", round(100 / rate) * 10)
+        # A GIF counts in hundredths of a second. Rounding each start, errors do not add up.
+        starts = 10 * np.rint(100 * np.arange(len(chosen)) / rate).astype(int)
+        content = _looping(map(film.indexed, chosen), "GIF", np.diff(starts).tolist())
     else:
-        film = _video(stage, chosen, rate)
-    write_atomically(path, film)
+        content = _video(film, chosen, rate)
+    write_atomically(path, content)
     return path
 
 
-def _video(stage: Stage, chosen: list[int], rate: float) -> bytes:
+def _sight_in(run: xr.Dataset) -> SightRule | None:
+    try:
+        return sight_of(run, Scenario.from_json(run.attrs["scenario"]))
+    except (KeyError, ValueError):  # a measured run, or a user's model that is not defined here
+        return None
+
+
+def _every(step: int, times: np.ndarray) -> list[float]:
+    """Return every step-th time, and the last."""
+    return [*times[:-1:step], times[-1]]
+
+
+def _video(film: Film, times: list[float], rate: float) -> bytes:
     import imageio_ffmpeg
 
     with tempfile.TemporaryDirectory() as folder:
-        file, size = Path(folder) / "film.mp4", stage.frame(0).size
+        file, size = Path(folder) / "film.mp4", film.frame(times[0]).size
         video = imageio_ffmpeg.write_frames(str(file), size, fps=rate, macro_block_size=2)
         video.send(None)
         try:
-            for index in chosen:
-                video.send(stage.frame(index).tobytes())
+            for time in times:
+                video.send(film.frame(time).tobytes())
         finally:
             video.close()
         return file.read_bytes()
@@ -127,12 +144,10 @@ def _checked(width: int) -> int:
     return width
 
 
-def _looping(frames: Iterable[Image.Image], kind: str, pause: int) -> bytes:
-    """Frames `pause` milliseconds apart, resting on the last."""
+def _looping(frames: Iterable[Image.Image], kind: str, pauses: list[int]) -> bytes:
+    """Return frames with these milliseconds between them, resting on the last."""
     first, *rest = frames
-    pauses = [pause] * len(rest) + [max(pause, 1000)]
-    file = io.BytesIO()
-    first.save(
-        file, kind, save_all=True, append_images=rest, duration=pauses if rest else pause, loop=0
-    )
+    last = max([*pauses, 1000])
+    file, duration = io.BytesIO(), [*pauses, last] if rest else last
+    first.save(file, kind, save_all=True, append_images=rest, duration=duration, loop=0)
     return file.getvalue()

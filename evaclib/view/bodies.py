@@ -3,6 +3,7 @@
 import itertools
 import json
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import matplotlib as mpl
@@ -16,10 +17,11 @@ from evaclib.view import style
 from evaclib.view.lettering import label_of
 
 Window = tuple[float, float, float, float]
+Runs = xr.Dataset | Mapping[str, xr.Dataset]
 
 # Lightness differs from each to the next, so states stay apart in greyscale.
-STATE_COLORS = ("#56b4e9", "#f0e442", "#0072b2", "#ffffff", "#c2559a", "#4a0d25", "#009e73")
-NAMED_COLORS = {"dead": "#000000", "lost": "#4a0d25", "out": "#d0d0d0"}
+STATE_COLORS = ("#56b4e9", "#f7ec5c", "#0072b2", "#bdbdbd", "#c2559a", "#4a0d25", "#009e73")
+NAMED_COLORS = {"dead": "#000000", "lost": "#4a0d25", "out": "#ffffff"}
 MARKER_COLORS = (style.MARK, "#f0e442", "#cc79a7", "#ffffff")
 MARK_ON_SHADES = "#0072b2"  # the usual red would be lost among them
 SHADES = 24
@@ -119,6 +121,32 @@ def bodies_of(
         smoke=smoke_of(run),
         closes=dict(json.loads(run.attrs.get("scenario", "{}")).get("exits_close", ())),
     )
+
+
+def titled(runs: Runs) -> dict[str, xr.Dataset]:
+    """Return runs by title. A single run has the title ""."""
+    if isinstance(runs, xr.Dataset):
+        return {"": runs}
+    if not isinstance(runs, Mapping) or not all(isinstance(r, xr.Dataset) for r in runs.values()):
+        raise ValueError(f"give a run, or a dictionary from title to run, not {runs!r:.60}")
+    if not runs:
+        raise ValueError("runs is empty; there is nothing to draw")
+    return {str(title): run for title, run in runs.items()}
+
+
+def on_one_scale(
+    runs: Mapping[str, xr.Dataset],
+    color: str | None,
+    mark: str | None,
+    limits: tuple[float, float] | None,
+) -> dict[str, DrawnRun]:
+    """Return what to draw of each run. If colour shows a quantity, they share its scale."""
+    bodies = {title: bodies_of(run, color, mark, limits) for title, run in runs.items()}
+    scales = [each.scale for each in bodies.values() if each.scale]
+    if len(scales) < 2:
+        return bodies
+    limits = min(low for _, low, _ in scales), max(high for _, _, high in scales)
+    return {title: bodies_of(run, color, mark, limits) for title, run in runs.items()}
 
 
 def window_of(room: Room, window: Window | None) -> Window:

@@ -8,15 +8,20 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
 from matplotlib.ticker import PercentFormatter
 from numpy.typing import ArrayLike
 
+from evaclib.analysis.bounds import HIGHER, LOWER, sides_of
 from evaclib.view import layout, style
-from evaclib.view.lettering import label_of, legend_label, literal, text_of
-from evaclib.view.lines import as_estimate, crosses, draw_line, is_named, only, split
+from evaclib.view.key import Key, check_by, lines_of
+from evaclib.view.lettering import label_of, legend_label, literal, quantity_of, text_of
+from evaclib.view.lines import as_estimate, crosses, is_named, only, unfinished
 
 # Light to dark, so that classes stay apart in greyscale; no red or green, which judge.
 CLASS_COLORS = ("#f0e442", "#56b4e9", "#aa4499", "#12355b", "#f2f2f2", "#009e73", "#000000")
+SIGNS = {HIGHER: "≥", LOWER: "≤"}  # before a number that is only a bound
 
 
 def curve(
@@ -50,19 +55,12 @@ def curve(
         >>> ev.view.curve(ax, ev.stats.mean(flows), x="width").lines[0].get_ydata()
         array([1.9, 3.6])
     """
-    estimate = as_estimate(estimate)
-    lines = list(split(estimate, x, by))
-    first = len(_curves(ax)) if series is None else series
-    quantity = by and not is_named(estimate[by]) and series is None and first == 0
-    ranks = np.argsort(np.argsort(estimate[by].values if quantity else []))
-    for index, (value, line) in enumerate(lines):
-        look = style.ordered(ranks[index], len(lines)) if quantity else style.series(first + index)
-        name = ", ".join(filter(None, [label, by and literal(value)])) or None
-        shift = first + index - (len(lines) - 1) / 2 if by else 0
-        draw_line(ax, line, x, look, label=name, gid=f"curve{first + index}", shift=shift)
-    ax.set(xlabel=label_of(estimate[x]), ylabel=label_of(estimate["value"]))
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(title=label_of(estimate[by]) if by else None)
+    lines = lines_of({label: estimate}, x, by)
+    check_by(by, lines)
+    first = (len(_curves(ax)) or None) if series is None else series
+    Key(lines, first=first).draw(ax, lines, x)
+    ax.set_ylabel(quantity_of(lines[0].numbers["value"]))
+    style.panel_legend(ax, label_of(estimate[by]) if by and not label else None)
     return ax
 
 
@@ -108,13 +106,13 @@ def published(
     look = crosses(series or 0, color) | {"linestyle": "none", "elinewidth": 0.6}
     ax.errorbar(x, y, yerr=error, label=legend_label(label), **look)
     old = ax.get_legend()
-    ax.legend(title=old.get_title().get_text() or None if old else None)
+    style.panel_legend(ax, old.get_title().get_text() if old else None)
     return ax
 
 
 def heatmap(
     ax: Axes,
-    values: xr.DataArray,
+    values: xr.DataArray | xr.Dataset,
     *,
     x: str,
     y: str,
@@ -127,15 +125,18 @@ def heatmap(
     """Draw numbers, or names of classes such as regimes, over two dimensions.
 
     With up to 12 values a side, each gets an equal cell, centred on 0, 1, 2, ...; longer numeric
-    sides, and sides named x or y, are drawn to scale. Missing values are left blank.
+    sides, and sides named x or y, are drawn to scale. Missing values are left blank. A cell is
+    hatched where some runs did not finish.
 
     Args:
+        values: An array, or an estimate such as `stats.evacuation_time(runs)`.
         limits: Values at the ends of the colour scale.
         classes: For names: all of them, in the order of the key, or a mapping to their colours.
         annotate: Write in each cell: a format such as "{:.0f}", or an array of what to write.
     """
-    values = only(values, x, y).transpose(y, x)
-    values = values.sortby([name for name in (x, y) if _to_scale(values[name])])
+    estimate = only(as_estimate(values), x, y).transpose(y, x)
+    estimate = estimate.sortby([name for name in (x, y) if _to_scale(estimate[name])])
+    values, cut = estimate["value"], unfinished(estimate).values
     shading: dict[str, Any]
     if named := is_named(values):
         colors = list(classes.values()) if isinstance(classes, Mapping) else None
@@ -157,26 +158,41 @@ def heatmap(
         if not _to_scale(values[name]):
             axis.set_ticks(centres, [literal(value) for value in values[name].values])
         axis.set_label_text(label_of(values[name]))
+    fills = mesh.to_rgba(numbers)
+    dark = (fills[..., 3] > 0) & (fills[..., :3] @ [0.3, 0.59, 0.11] < 0.52)
+    if cut.any():
+        _hatch(ax, _edges(across), _edges(up), {"white": cut & dark, "black": cut & ~dark})
     if annotate is not None:
-        notes = (
-            values if isinstance(annotate, str) else annotate.reindex_like(values).transpose(y, x)
-        )
-        for (row, column), note in np.ndenumerate(notes.values):
+        notes = values if isinstance(annotate, str) else annotate.reindex_like(values)
+        sides = sides_of(notes := notes.transpose(y, x))
+        for cell, note in np.ndenumerate(notes.values):
             if note == note:  # not NaN
-                red, green, blue, alpha = mesh.to_rgba(numbers[row : row + 1, column])[0]
-                dark = alpha > 0 and 0.3 * red + 0.59 * green + 0.11 * blue < 0.52
-                words = annotate.format(note) if isinstance(annotate, str) else literal(note)
-                look: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": 6.5}
+                text = annotate.format(note) if isinstance(annotate, str) else literal(note)
                 ax.text(
-                    across.item(column),
-                    up.item(row),
-                    words,
-                    color="white" if dark else "black",
-                    **look,
+                    across.item(cell[1]),
+                    up.item(cell[0]),
+                    SIGNS.get(sides[cell], "") + text,
+                    color="white" if dark[cell] else "black",
+                    bbox={"fc": fills[cell], "ec": "none", "pad": 0.5} if cut[cell] else None,
+                    fontsize=0.8 * mpl.rcParams["font.size"],
+                    ha="center",
+                    va="center",
                 )
     if colorbar:
-        add_colorbar([mesh], "" if named else label_of(values), classes)
+        add_colorbar([mesh], "" if named else quantity_of(values), classes)
+        layout.shared_legend([ax])
     return ax
+
+
+def _hatch(ax: Axes, across: np.ndarray, up: np.ndarray, cells: dict[str, np.ndarray]) -> None:
+    """Hatch cells between these edges, in the colour under which they are listed."""
+    look: dict[str, Any] = {"fill": False, "hatch": "////", "linewidth": 0, "hatch_linewidth": 0.4}
+    for color, chosen in cells.items():
+        rows, columns = np.nonzero(chosen)
+        x, y = across[columns[:, None] + [0, 1, 1, 0]], up[rows[:, None] + [0, 0, 1, 1]]
+        outline = Path.make_compound_path_from_polys(np.stack([x, y], axis=-1))
+        ax.add_artist(PathPatch(outline, edgecolor=color, **look))
+    ax.fill([], [], edgecolor="black", label=style.UNFINISHED, **look)
 
 
 def add_colorbar(

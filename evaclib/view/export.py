@@ -3,23 +3,25 @@
 import base64
 import io
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
+import matplotlib as mpl
 import numpy as np
-import pandas as pd
-import xarray as xr
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from PIL import Image
 
 from evaclib.core.atomic import write_atomically
 from evaclib.core.settings import Settings
-from evaclib.view import style
-from evaclib.view.lettering import legible
+from evaclib.core.text import as_text
+from evaclib.view import latex, style
+from evaclib.view.lettering import legible, translated
 from evaclib.view.study import Study
+from evaclib.view.tables import Data, csv_bytes, replicates_in, table_of
 
-Table: TypeAlias = pd.DataFrame | pd.Series | xr.Dataset | xr.DataArray
 # Without dates, the same figure is the same bytes.
 FORMATS: dict[str, dict[str, None]] = {
     "pdf": {"CreationDate": None},
@@ -27,22 +29,27 @@ FORMATS: dict[str, dict[str, None]] = {
     "png": {},
 }
 PRINT_DPI = 300
-# Much of Europe's Excel splits lines at semicolons, so a cell can start after one too.
-_FORMULA_START = re.compile(r"^(?=\s*[=+@-]|\t)|(?<=;)(?=[=+@-])")
+DIFFERS = (
+    "This run differs from the published one ({}). The text around this figure describes the "
+    "published run, and may not fit."
+)
+HOLLOW = "A hollow marker means that some runs did not finish."
+HATCHED = "Hatching means that some runs did not finish."
 
 
-def show(
-    study: Study, name: str, figure: Figure, *, caption: str, data: Table | Mapping[str, Any]
-) -> None:
+def show(study: Study, name: str, figure: Figure, *, caption: str, data: Data) -> None:
     """Display a figure, and save it as `name`.png with its caption (.txt) and numbers (.csv).
 
     Args:
-        caption: What is drawn, in Markdown; it should make sense away from the notebook.
+        caption: What is drawn, in Markdown; it should make sense away from the notebook. It gains
+            the number of runs behind an estimate, and a sentence on marks for unfinished runs.
         data: The plotted numbers: a pandas or xarray object, a mapping of columns, or a mapping
             of several such tables, which are stacked under a `series` column.
     """
     check_name(name)
-    if redraw := Settings.current().redraw:
+    settings = Settings.current()
+    caption = _completed(caption, figure, data)
+    if redraw := settings.redraw:
         caption = caption if redraw.titles else f"{caption.strip()} {_take_titles(figure)}"
         redraw.written.extend(save(figure, redraw.folder / name, redraw.formats, caption, data))
         return
@@ -51,6 +58,24 @@ def show(
     _write(study.figures / name, {"png": picture}, caption, data)
     width = round(figure.get_figwidth() * style.MM_PER_INCH * style.PIXELS_PER_MM)
     display_picture(picture, f"Figure {name}", caption, width)
+    if settings.label:
+        _display(as_text(DIFFERS.format(settings.label), "em"))
+
+
+def _completed(caption: str, figure: Figure, data: Data) -> str:
+    """Return the caption with what it omits: the number of runs, and marks that are drawn."""
+    added = []
+    counts = replicates_in(data)
+    if counts and not re.search(rf"\b{counts[-1]}\b\D{{0,20}}\bruns?\b", caption):
+        span = " to ".join(dict.fromkeys([f"{counts[0]:,}", f"{counts[-1]:,}"]))
+        added.append(f"Each simulated value is from {span} {'run' if span == '1' else 'runs'}.")
+    drawn = (artist for ax in figure.axes for artist in ax.get_children())
+    marks = [artist for artist in drawn if artist.get_label() == style.UNFINISHED]
+    if any(isinstance(mark, Line2D) for mark in marks) and "hollow" not in caption.lower():
+        added.append(HOLLOW)
+    if any(isinstance(mark, Patch) for mark in marks) and "hatch" not in caption.lower():
+        added.append(HATCHED)
+    return " ".join([caption.rstrip(), *map(translated, added)])
 
 
 def _take_titles(figure: Figure) -> str:
@@ -67,73 +92,33 @@ def save(
     stem: Path,
     formats: Sequence[str],
     caption: str,
-    data: Table | Mapping[str, Any],
+    data: Data,
 ) -> list[Path]:
-    """Write the caption, the numbers and the figure in each format; return the files."""
-    return _write(stem, _render(figure, formats, dpi=PRINT_DPI), caption, data)
+    """Write the caption, the numbers and the figure in each format; return the files.
+
+    The format "tex" is the numbers as a table.
+    """
+    contents = _render(figure, [kind for kind in formats if kind != "tex"], dpi=PRINT_DPI)
+    if "tex" in formats:
+        contents["tex"] = latex.table(data, caption).encode()
+    return _write(stem, contents, caption, data)
 
 
 def _render(figure: Figure, formats: Sequence[str], **options: Any) -> dict[str, bytes]:
     files = {kind: io.BytesIO() for kind in formats}
-    with legible(figure):
+    with legible(figure), mpl.rc_context({"savefig.bbox": "standard"}):  # "tight" changes the width
         style.finish(figure)
         for kind, file in files.items():
             Figure.savefig(figure, file, format=kind, metadata=FORMATS[kind], **options)
     return {kind: file.getvalue() for kind, file in files.items()}
 
 
-def _write(
-    stem: Path, pictures: dict[str, bytes], caption: str, data: Table | Mapping[str, Any]
-) -> list[Path]:
+def _write(stem: Path, pictures: dict[str, bytes], caption: str, data: Data) -> list[Path]:
     contents = pictures | {"txt": f"{caption.strip()}\n".encode(), "csv": csv_bytes(table_of(data))}
     files = [stem.with_name(f"{stem.name}.{kind}") for kind in contents]
     for file, content in zip(files, contents.values(), strict=True):
         write_atomically(file, content)
     return files
-
-
-def csv_bytes(table: pd.DataFrame) -> bytes:
-    """Return a table as CSV that Excel and pandas both read rightly.
-
-    It is UTF-8, with a byte-order mark if Excel needs one to know that. Text that a spreadsheet
-    would run as a formula gets an apostrophe first.
-    """
-    table = table.map(_as_text).rename(columns=_as_text)
-    text = table.to_csv(index=False, float_format=_digits, lineterminator="\n")
-    return text.encode("utf-8" if text.isascii() else "utf-8-sig")
-
-
-def table_of(data: Table | Mapping[str, Any]) -> pd.DataFrame:
-    """Return plotted numbers as one flat table."""
-    if isinstance(data, xr.DataArray):
-        data = data.to_dataset(name="value" if data.name in (None, *data.coords) else data.name)
-    if isinstance(data, xr.Dataset):
-        data = data.to_dataframe() if data.dims else data.expand_dims("row").to_dataframe()
-    if isinstance(data, pd.Series):
-        data = data.to_frame()
-    if isinstance(data, pd.DataFrame):
-        unnamed = data.index.names == [None] and data.index.dtype.kind == "i"
-        return data.reset_index(drop=unnamed or set(data.index.names) <= set(data.columns))
-    if not isinstance(data, Mapping) or not data:
-        raise ValueError(f"data is {data!r:.60}; it must be a table or a mapping of tables")
-    if not all(isinstance(part, Table | Mapping) for part in data.values()):
-        return pd.DataFrame(dict(data))
-    parts = {name: table_of(part) for name, part in data.items()}
-    column = "part" if any("series" in part for part in parts.values()) else "series"
-    return pd.concat(parts, names=[column]).reset_index(level=0).reset_index(drop=True)
-
-
-def _digits(value: float) -> str:
-    """Return six significant digits, but keep the millimetres of a map's large coordinates."""
-    if 1e4 <= abs(value) < 1e15:
-        return f"{value:.3f}".rstrip("0").rstrip(".")
-    return f"{value:.6g}"
-
-
-def _as_text(cell: Any) -> Any:
-    if not isinstance(cell, str):
-        return cell
-    return _FORMULA_START.sub("'", re.sub(r"\r\n?", "\n", cell))
 
 
 def check_name(name: str) -> None:
@@ -173,12 +158,15 @@ def _in_256_colours(png: bytes) -> bytes:
 
 def display_picture(png: bytes, words: str, caption: str | None, width: int) -> None:
     """Put a picture, `width` pixels wide, and its caption in the notebook."""
+    bundle = {"image/png": base64.b64encode(png).decode(), "text/plain": words}
+    _display(bundle, metadata={"image/png": {"width": width}})
+    if caption:
+        _display({"text/markdown": caption, "text/plain": caption})
+
+
+def _display(bundle: dict[str, str], **options: Any) -> None:
     from IPython import get_ipython
     from IPython.display import display
 
-    if get_ipython() is None:  # a script has nowhere to show it
-        return
-    bundle = {"image/png": base64.b64encode(png).decode(), "text/plain": words}
-    display(bundle, metadata={"image/png": {"width": width}}, raw=True)
-    if caption:
-        display({"text/markdown": caption, "text/plain": caption}, raw=True)
+    if get_ipython() is not None:  # a script has nowhere to show it
+        display(bundle, raw=True, **options)

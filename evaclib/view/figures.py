@@ -6,25 +6,22 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from evaclib.core.spelling import spelling_checked
 from evaclib.view import export, layout, style
-from evaclib.view.key import Key, Line
-from evaclib.view.lettering import label_of, legend_label, setting_of
-from evaclib.view.lines import DrawingError, as_estimate, as_overlay, draw_line, is_named, split
+from evaclib.view.key import Key, Line, check_by, lines_of
+from evaclib.view.lettering import legend_label, quantity_of, setting_of
+from evaclib.view.lines import Estimate, as_estimate, as_overlay, draw_line, is_named, split
 from evaclib.view.study import Study
+from evaclib.view.tables import Part, Stack
 
-Estimate: TypeAlias = xr.Dataset | xr.DataArray
 Curves: TypeAlias = Estimate | Mapping[str, Estimate]
 Limits: TypeAlias = float | tuple[float | None, float | None]
 Mark: TypeAlias = float | tuple[float, float]
 Marks: TypeAlias = Mark | Mapping[str, Mark]
-
-HOLLOW = "A hollow marker means that some runs did not finish."
 
 
 @dataclass(frozen=True)
@@ -128,21 +125,27 @@ def figure(
         sharey = len(scales) == 1 and all(lines.values()) and bool(panels or _alike(lines.values()))
     key = _key(parts, lines, legend, colors or {})
     canvas, axes = layout.grid(list(parts), columns=columns, aspect=aspect, sharey=sharey)
-    tables = []
+    tables = Stack()
     for ax, (title, panel) in zip(axes, parts.items(), strict=True):
-        tables += [(title, *row) for row in _draw(ax, panel, lines[title], key)]
+        for label, numbers in _draw(ax, panel, lines[title], key):
+            tables.append(Part(title.replace(r"\$", "$"), label, _labelled(numbers, panel)))
     for ax, (title, panel) in zip(axes, parts.items(), strict=True):
         _decorate(ax, panel, lines[title], key, sharey)
     key.add_to(canvas, axes, list(lines.values()))
-    if any(map(_any_unfinished, lines.values())) and "hollow" not in caption.lower():
-        caption = f"{caption.rstrip()} {HOLLOW}"
-    tables += [("", label, table) for label, table in (data or {}).items()]
-    export.show(study, name, canvas, caption=caption, data=_stacked(tables))
+    tables += [Part("", label, table) for label, table in (data or {}).items()]
+    if not tables:
+        raise ValueError("the figure has no numbers for its CSV; give those of `draw` as `data`")
+    export.show(study, name, canvas, caption=caption, data=tables)
 
 
 @spelling_checked
 def plot(
-    estimates: Curves, x: str | None = None, by: str | None = None, width: float = 85
+    estimates: Curves,
+    x: str | None = None,
+    by: str | None = None,
+    width: float = 85,
+    *,
+    published: Mapping[str, Any] | None = None,
 ) -> Figure:
     """Return a matplotlib figure of a sweep's results, with a band for the 95 % interval.
 
@@ -156,6 +159,7 @@ def plot(
         x: The swept name along the horizontal axis.
         by: Another swept name, with one line for each of its values.
         width: Of the figure, in millimetres. A journal's column is about 85 mm wide.
+        published: Other people's values by legend label, as for `figure`: `{"Kretz": (x, y)}`.
 
     Example:
         >>> import xarray as xr
@@ -164,14 +168,12 @@ def plot(
         >>> round(float(figure.get_figwidth()) * 25.4)
         85
     """
-    panel = Panel(estimates, x=x, by=by, join=True)
+    panel = Panel(estimates, x=x, by=by, published=published, join=True)
     lines = _lines(panel, "")
     key = _key({"": panel}, {"": lines}, None, {})
     canvas, (ax,) = layout.grid([""], width=width)
     _draw(ax, panel, lines, key)
     _decorate(ax, panel, lines, key, sharey=False)
-    if _any_unfinished(lines):
-        ax.plot([], [], "o", color=style.GREY, mfc="white", label="some runs did not finish")
     key.add_to(canvas, [ax], [lines])
     style.wrap_labels(canvas)
     return canvas
@@ -184,13 +186,9 @@ def _key(
     colors: Mapping[Any, str],
 ) -> Key:
     every = [line for each in lines.values() for line in each]
-    for by in {panel.by for panel in parts.values()} - {None, *(line.by for line in every)}:
-        raise DrawingError(f"by is {by!r}; no estimate has such a dimension beside x")
+    for panel in parts.values():
+        check_by(panel.by, every)
     return Key(every, title, colors, any(map(_has_more_entries, parts.values())))
-
-
-def _any_unfinished(lines: list[Line]) -> bool:
-    return any(np.any(line.numbers.get("completed", 1) < 1) for line in lines)
 
 
 def _panels(estimates: Any, across: str | None, usual: Panel) -> dict[str, Panel]:
@@ -246,13 +244,9 @@ def _selected(tables: Mapping[Any, Any], name: str, value: Any) -> dict[Any, Any
 
 
 def _lines(panel: Panel, title: str) -> list[Line]:
-    found = []
-    for label, estimate in _by_label(panel.curves).items():
-        by = panel.by if panel.by in estimate.dims and panel.by != panel.x else None
-        if panel.x is None:
-            raise DrawingError(f"x is missing. Choose it from {list(estimate.dims)}.")
-        name = None if label is None else str(label)
-        found += [Line(name, by, value, line) for value, line in split(estimate, panel.x, by)]
+    if panel.published is not None and not _is_several(panel.published):
+        raise ValueError('published must be a dictionary by label, such as {"Kretz": (x, y)}')
+    found = lines_of(_by_label(panel.curves), panel.x, panel.by)
     if not (found or panel.draw or panel.published or panel.reference):
         raise ValueError(f"the panel {title!r} has nothing to draw")
     return found
@@ -271,12 +265,9 @@ def _has_more_entries(panel: Panel) -> bool:
 
 def _draw(ax: Axes, panel: Panel, lines: list[Line], key: Key) -> list[tuple[str, xr.Dataset]]:
     """Draw the curves and published values of one panel; return their labels and numbers."""
-    x, drawn = panel.x or "x", []
-    for index, line in enumerate(lines):
-        look, label = key.look(line), key.label(line)
-        shift = index - (len(lines) - 1) / 2
-        draw_line(ax, line.numbers, x, look, label=label, shift=shift, join=bool(panel.join))
-        drawn.append((line.name or "", line.numbers))
+    x = panel.x or "x"
+    key.draw(ax, lines, x, join=bool(panel.join))
+    drawn = [(line.name or "", line.numbers) for line in lines]
     for source, given in (panel.published or {}).items():
         table = as_overlay(source, given, x)
         by = panel.by if panel.by in table.dims and panel.by != x else None
@@ -309,8 +300,7 @@ def _draw(ax: Axes, panel: Panel, lines: list[Line], key: Key) -> list[tuple[str
 def _ylabel(panel: Panel, lines: list[Line]) -> str | None:
     if panel.ylabel is not None or not lines:
         return panel.ylabel
-    values = lines[0].numbers["value"]
-    return label_of(values) if values.attrs else ""
+    return quantity_of(lines[0].numbers["value"])
 
 
 def _decorate(ax: Axes, panel: Panel, lines: list[Line], key: Key, sharey: bool) -> None:
@@ -327,7 +317,6 @@ def _decorate(ax: Axes, panel: Panel, lines: list[Line], key: Key, sharey: bool)
                 rule(float(mark), zorder=1, label=legend_label(label), **key.guide(label))
     if lines:
         sides = [line.numbers[panel.x] for line in lines]
-        ax.set_xlabel(label_of(sides[0]))
         if not is_named(sides[0]):
             layout.fit_ticks(ax.xaxis, np.concatenate(sides), log="x" in (panel.log or ""))
     if "y" in (panel.log or ""):
@@ -344,15 +333,10 @@ def _decorate(ax: Axes, panel: Panel, lines: list[Line], key: Key, sharey: bool)
     layout.limit(ax, "y", panel.ylim)
 
 
-def _stacked(tables: Iterable[tuple[str, str, Any]]) -> pd.DataFrame:
-    """Return all the numbers in one table, with `panel` and `series` where they tell rows apart."""
-    frames = []
-    for title, label, table in tables:
-        frame = export.table_of(table)
-        names = {"panel": title.replace(r"\$", "$"), "series": label}
-        frame = frame.rename(columns={name: f"{name} (data)" for name in names})
-        frames.append(pd.concat([pd.DataFrame(names, index=frame.index), frame], axis=1))
-    if not frames:
-        raise ValueError("the figure has no numbers for its CSV; give those of `draw` as `data`")
-    whole = pd.concat(frames, ignore_index=True)
-    return whole.drop(columns=[name for name in ("panel", "series") if not whole[name].any()])
+def _labelled(numbers: xr.Dataset, panel: Panel) -> xr.Dataset:
+    """Return a line's numbers under the names that its panel gives to the axes, for a table."""
+    numbers = numbers.copy()
+    for name, label in ((panel.x or "x", panel.xlabel), ("value", panel.ylabel)):
+        if label:
+            numbers.variables[name].attrs |= {"long_name": label, "units": ""}
+    return numbers

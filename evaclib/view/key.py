@@ -1,4 +1,4 @@
-"""The label and look of each line of a figure, the same in all its panels."""
+"""The curves of a figure: the label and look of each, the same in all its panels."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from evaclib.view import layout, style
 from evaclib.view.lettering import label_of, literal, setting_of
-from evaclib.view.lines import crosses, is_named
+from evaclib.view.lines import DrawingError, as_estimate, crosses, draw_line, is_named, split
 
 GUIDE_DASHES = (":", (0, (5, 2)), (0, (5, 1.5, 1, 1.5)))
 
@@ -30,6 +30,25 @@ class Line:
         return self.name, self.by, self.value
 
 
+def lines_of(estimates: Mapping[Any, Any], x: str | None, by: str | None) -> list[Line]:
+    """Return a line for each estimate, by label, or for each of its values of `by`."""
+    found = []
+    for label, given in estimates.items():
+        estimate = as_estimate(given)
+        if x is None:
+            raise DrawingError(f"x is missing. Choose it from {list(estimate.dims)}.")
+        own = by if by in estimate.dims and by != x else None
+        name = None if label is None else str(label)
+        found += [Line(name, own, value, line) for value, line in split(estimate, x, own)]
+    return found
+
+
+def check_by(by: str | None, lines: Sequence[Line]) -> None:
+    """Refuse a `by` that tells no lines apart."""
+    if by is not None and all(line.by != by for line in lines):
+        raise DrawingError(f"by is {by!r}; no estimate has such a dimension beside x")
+
+
 class Key:
     """Gives out labels and looks, and draws the legend.
 
@@ -37,10 +56,16 @@ class Key:
         title: What to call the dimension that tells lines apart.
         colors: Colours that the author chose, by name or by value.
         overlays: Whether the legend will also name published values or guides.
+        first: Give the lines the looks of `series` from this index on, whatever they show.
     """
 
     def __init__(
-        self, lines: Sequence[Line], title: str | None, colors: Mapping[Any, str], overlays: bool
+        self,
+        lines: Sequence[Line],
+        title: str | None = None,
+        colors: Mapping[Any, str] = {},
+        overlays: bool = False,
+        first: int | None = None,
     ) -> None:
         self._sides = {line.by: line.numbers[line.by] for line in lines if line.by}
         if title and self._sides:
@@ -50,7 +75,9 @@ class Key:
         self._title = title
         # Under a heading such as "Gap (m)", an entry such as "authors" would read wrongly.
         self._headed = not overlays and not any(line.name for line in lines)
-        self._looks = self._choose_looks(lines)
+        self._first, self._looks = first or 0, self._choose_looks(lines)
+        if first is not None:
+            self._looks = {line.identity: style.series(k) for k, line in enumerate(lines, first)}
         known = {each for line in lines for each in (line.name, line.value)}
         if unknown := [each for each in colors if each not in known]:
             raise ValueError(f"colors has {unknown[0]!r}, which is the label or value of no line")
@@ -58,6 +85,15 @@ class Key:
             look["color"] = colors.get(value, colors.get(name, look["color"]))
         self._sources: dict[str, int] = {}
         self._guides: dict[str, int] = {}
+
+    def draw(self, ax: Axes, lines: Sequence[Line], x: str, *, join: bool = True) -> None:
+        """Draw the curves of one panel, and label its horizontal axis."""
+        for index, line in enumerate(lines, self._first):
+            shift = index - (len(lines) - 1) / 2 if len(lines) > 1 else 0
+            look = self.look(line) | {"gid": f"curve{index}"}
+            draw_line(ax, line.numbers, x, look, label=self.label(line), shift=shift, join=join)
+        if lines:
+            ax.set_xlabel(label_of(lines[0].numbers[x]))
 
     def look(self, line: Line) -> dict[str, Any]:
         """Return a line's colour, marker and dashes."""
@@ -98,7 +134,7 @@ class Key:
         if len(quantities) > 1:  # they share the ordered palette
             for ax, own in zip(axes, lines, strict=True):
                 if ax.get_legend_handles_labels()[0]:
-                    ax.legend(title=headings.get(own[0].by or "") if own else None)
+                    style.panel_legend(ax, headings.get(own[0].by or "") if own else None)
         elif any(ax.get_legend_handles_labels()[0] for ax in axes):
             given = self._title if self._headed or not self._sides else None
             style.legend(figure, title=next(iter(headings.values()), given), axes=axes)

@@ -65,27 +65,54 @@ def shape_of(window: Sequence[float]) -> float:
     return (top - bottom) / (right - left)
 
 
-def plans(titles: list[str], shape: float, columns: int | None) -> tuple[Figure, list[Axes]]:
-    """Return a grid whose panels suit plans `shape` times as high as they are wide."""
+def plans(
+    titles: list[str],
+    shape: float,
+    columns: int | None,
+    *,
+    width: float | None = None,
+    keep_columns: bool = False,
+) -> tuple[Figure, list[Axes]]:
+    """Return a grid whose panels suit plans `shape` times as high as they are wide.
+
+    With `keep_columns`, a narrower figure gets smaller panels instead of more rows.
+    """
     if columns is None and shape > 1.4:
         columns = 5
     across = min(columns or columns_for(len(titles)), len(titles)) or 1
-    whole = 120 if across == 1 and shape > 0.35 else 170  # mm
-    width = whole / across
-    height = min(shape * width, style.TALLEST_PLAN) + 25  # ample; `style.finish` trims it
+    width = width or (120 if across == 1 and shape > 0.35 else 170)  # mm
+    each = width / across
+    height = min(shape * each, style.TALLEST_PLAN) + 25  # ample; `style.finish` trims it
     least = 26 if shape > 1.4 else 35 if shape > 0.75 and len(titles) > 2 else 55
-    figure, axes = grid(
-        titles, columns=columns, aspect=height / width, min_panel=least, width=whole
-    )
+    least = 1 if keep_columns else least
+    figure, axes = grid(titles, columns=columns, aspect=height / each, min_panel=least, width=width)
     figure.plans = axes  # type: ignore[attr-defined]
     return figure, axes
+
+
+def label_edges(axes: list[Axes]) -> None:
+    """Name each axis once for each row and column of panels."""
+    across = axes[0].get_gridspec().ncols  # type: ignore[union-attr]
+    for index, ax in enumerate(axes):
+        if index % across:
+            ax.set_ylabel("")
+        if index + across < len(axes):
+            ax.set_xlabel("")
+
+
+def shared_legend(axes: Sequence[Axes]) -> None:
+    """If these axes have entries, name them under the figure. Other panels keep their legends."""
+    figure = axes[0].get_figure(root=True)
+    if figure is not None and any(ax.get_legend_handles_labels()[0] for ax in axes):
+        style.legend(figure, axes=[other for other in figure.axes if other.get_legend() is None])
 
 
 def grow_for_legend(figure: Figure) -> None:
     """Make the figure taller by its legend, so that the panels keep their height."""
     for legend in figure.legends:
         lines = math.ceil(len(legend.texts) / legend._ncols) + bool(legend.get_title().get_text())  # type: ignore[attr-defined]
-        figure.set_figheight(figure.get_figheight() + 3.3 * (lines - 1) / style.MM_PER_INCH)
+        taller = 2.45 * style.letter_width() * (lines - 1)  # mm
+        figure.set_figheight(figure.get_figheight() + taller / style.MM_PER_INCH)
 
 
 def colorbar(shades: ScalarMappable, axes: Sequence[Axes], *, label: str, extend: str) -> Colorbar:

@@ -18,27 +18,34 @@ from matplotlib.text import Text
 from evaclib.core.warn import warn
 
 FONT = "DejaVu Sans"  # ships with matplotlib, so every machine draws the same
-# Tried first, in this order, for letters that DejaVu lacks: Windows, macOS, then Linux.
+# Tried first, in this order, for letters that a font lacks: ours, then Windows, macOS, Linux.
 FALLBACKS = (
+    FONT,
     *("Microsoft YaHei", "Yu Gothic", "Malgun Gothic"),
     *("PingFang SC", "Hiragino Sans GB", "Arial Unicode MS"),
     *("Noto Sans CJK SC", "Noto Sans CJK JP", "WenQuanYi Zen Hei"),
 )
+words: dict[str, str] = {}  # public as `view.words`: what to write in place of each phrase
 _DOLLAR = re.compile(r"(?<!\\)\$")
 # Pandoc's rule: no space just inside the dollars, and no digit after. "$5 to $8" is no formula.
-_FORMULA = re.compile(r"(?<!\\)\$(?!\s)[^$]+(?<![\s\\])\$(?!\d)")
+FORMULA = re.compile(r"(?<!\\)\$(?!\s)[^$]+(?<![\s\\])\$(?!\d)")
 
 
 def label_of(values: xr.DataArray, name: str | None = None) -> str:
     """Return an axis label, "Evacuation time (s)", from `long_name` and `units` or the name."""
-    words = str(values.attrs.get("long_name") or str(name or values.name or "").replace("_", " "))
+    text = str(values.attrs.get("long_name") or str(name or values.name or "").replace("_", " "))
     units = str(values.attrs.get("units", ""))
-    return capitalised(words if units in ("", "1") else f"{words} ({units})")
+    return capitalised(text if units in ("", "1") else f"{text} ({units})")
 
 
-def capitalised(words: str) -> str:
+def quantity_of(values: xr.DataArray) -> str:
+    """Return the label of an estimate's `value`; empty if nothing says what it is."""
+    return label_of(values) if values.attrs.keys() & {"long_name", "units"} else ""
+
+
+def capitalised(text: str) -> str:
     """Return words with a capital first, unless they start with a symbol such as x or $k_t$."""
-    return words[0].upper() + words[1:] if words[1:2].isalpha() else words
+    return text[0].upper() + text[1:] if text[1:2].isalpha() else text
 
 
 def text_of(value: Any) -> str:
@@ -56,11 +63,22 @@ def setting_of(side: xr.DataArray, value: Any) -> str:
     """Return one value of a swept dimension in words: "door width 2 m", or a name as it is."""
     if side.dtype.kind not in "iufb":
         return literal(value)
-    words = str(side.attrs.get("long_name") or str(side.name).replace("_", " "))
+    text = str(side.attrs.get("long_name") or str(side.name).replace("_", " "))
     units = str(side.attrs.get("units", ""))
     units = "" if units == "1" else f"per {units[2:]}" if units.startswith("1/") else units
-    words += " =" if words.endswith("$") else ""
-    return f"{words} {literal(value)} {units}".strip()
+    text += " =" if text.endswith("$") else ""
+    return f"{text} {literal(value)} {units}".strip()
+
+
+def translated(text: str) -> str:
+    """Return text with each phrase that `words` lists replaced, the longest first."""
+    if not words:
+        return text
+    # A translation stands for itself, so a text can be translated twice.
+    phrases = {phrase: phrase for phrase in words.values() if phrase} | words
+    choices = [r"\s+".join(map(re.escape, p.split())) for p in sorted(phrases, key=len)[::-1]]
+    pattern = rf"(?<![^\W\d])(?:{'|'.join(choices)})(?![^\W\d])"  # not inside a word
+    return re.sub(pattern, lambda found: phrases.get(" ".join(found[0].split()), found[0]), text)
 
 
 def legend_label(label: str | None) -> str | None:
@@ -68,9 +86,9 @@ def legend_label(label: str | None) -> str | None:
     return f"\N{ZERO WIDTH SPACE}{label}" if label and label.startswith("_") else label
 
 
-def fallback_fonts(words: str) -> tuple[list[font_manager.FontEntry], str]:
-    """Return installed fonts for the letters that DejaVu lacks, and the letters that none has."""
-    needed = {letter for letter in words if letter.isprintable()} - _letters_in(font_file())
+def fallback_fonts(text: str, own: str) -> tuple[list[font_manager.FontEntry], str]:
+    """Return fonts for the letters that the font file `own` lacks, and the letters none has."""
+    needed = {letter for letter in text if letter.isprintable()} - _letters_in(own)
     chosen = []
     for font in sorted(font_manager.fontManager.ttflist, key=_preference) if needed else []:
         if "lastresort" in font.name.lower().replace(" ", ""):  # it has only boxes
@@ -83,12 +101,13 @@ def fallback_fonts(words: str) -> tuple[list[font_manager.FontEntry], str]:
     return chosen, "".join(sorted(needed))
 
 
-def font_file() -> str:
-    """Return the path of the usual font."""
-    return font_manager.findfont(font_manager.FontProperties(family=[FONT]))
+def font_of(properties: font_manager.FontProperties) -> font_manager.FontEntry:
+    """Return the installed font in which matplotlib sets text with these properties."""
+    file = font_manager.findfont(properties)
+    return font_manager.FontEntry(fname=file, name=font_manager.get_font(file).family_name)
 
 
-def warn_of_missing(letters: str) -> None:
+def _warn_of_missing(letters: str) -> None:
     """Say that these letters will be drawn as boxes, and how to mend it."""
     from matplotlib import get_cachedir
 
@@ -103,33 +122,38 @@ def warn_of_missing(letters: str) -> None:
 def legible(figure: Figure) -> Iterator[None]:
     """Within this block the figure draws stray dollars as dollars, and any script in some font.
 
-    Letters that no font has give one warning for the figure, not one for each letter and file.
+    The phrases in `words` are replaced. Letters that no font has give one warning for the figure,
+    not one for each letter and file.
     """
     missing: set[str] = set()
     for text in figure.findobj(Text):
-        words = text.get_text()
-        if "$" in words and not _is_formula(words):
-            text.set_text(words := _DOLLAR.sub(r"\\$", words))
-        if not words.isascii():
-            fonts, unknown = fallback_fonts(words)
+        said = translated(text.get_text())
+        if "$" in said and not is_formula(said):
+            said = _DOLLAR.sub(r"\\$", said)
+        text.set_text(said)
+        if not said.isascii():
+            own = font_of(text.get_fontproperties())
+            fonts, unknown = fallback_fonts(said, own.fname)
             missing.update(unknown)
             if names := [font.name for font in fonts]:
                 # Text with a formula in it is set in the first font alone.
-                text.set_fontfamily([*names, FONT] if _DOLLAR.search(words) else [FONT, *names])
+                first = _DOLLAR.search(said)
+                text.set_fontfamily([*names, own.name] if first else [own.name, *names])
     if not missing:
         yield
         return
-    warn_of_missing("".join(sorted(missing)))
+    _warn_of_missing("".join(sorted(missing)))
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         yield
 
 
-def _is_formula(words: str) -> bool:
-    if _DOLLAR.search(_FORMULA.sub("", words)):
+def is_formula(text: str) -> bool:
+    """Return whether every dollar sign in a text begins or ends a formula."""
+    if _DOLLAR.search(FORMULA.sub("", text)):
         return False
     try:
-        for formula in _FORMULA.findall(words):
+        for formula in FORMULA.findall(text):
             MathTextParser("path").parse(formula)
     except ValueError:
         return False

@@ -9,9 +9,12 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
+from evaclib.analysis.bounds import cut_off
 from evaclib.core.spelling import suggestion
 from evaclib.view.lettering import legend_label, literal
+from evaclib.view.style import GREY, UNFINISHED, letter_width
 
+Estimate = xr.Dataset | xr.DataArray
 SIDE_BY_SIDE = 0.1  # of the distance between two names, for error bars at the same name
 CROSSES = "x+12"
 
@@ -56,6 +59,11 @@ def as_estimate(values: xr.Dataset | xr.DataArray) -> xr.Dataset:
     return values
 
 
+def unfinished(estimate: xr.Dataset) -> xr.DataArray:
+    """Return which values of an estimate rest on runs that did not finish."""
+    return cut_off(estimate["value"]) | (estimate.get("completed", 1) < 1)
+
+
 def as_overlay(label: str, given: Any, x: str) -> xr.Dataset:
     """Return published, measured or predicted values as an estimate over `x`."""
     if isinstance(given, pd.Series):
@@ -98,7 +106,6 @@ def draw_line(
     look: Mapping[str, Any],
     *,
     label: str | None = None,
-    gid: str | None = None,
     shift: float = 0,
     join: bool = True,
 ) -> None:
@@ -122,9 +129,12 @@ def draw_line(
     points = {**look, "linestyle": "none"}
     every = len(where) // 12 if join and len(where) > 25 else 1
     drawn = look if join else points
-    ax.plot(where, values, label=legend_label(label), gid=gid, markevery=every, **drawn)
-    if "completed" in line and (censored := line["completed"].values < 1).any():
-        ax.plot(where[censored], values[censored], markerfacecolor="white", zorder=3.1, **points)
+    ax.plot(where, values, label=legend_label(label), markevery=every, **drawn)
+    if (censored := unfinished(line).values).any():
+        hollow = points | {"markerfacecolor": "white", "zorder": 3.1}
+        ax.plot(where[censored], values[censored], **hollow)
+        if UNFINISHED not in ax.get_legend_handles_labels()[1]:
+            ax.plot([], [], "o", color=GREY, markerfacecolor="white", label=UNFINISHED)
 
 
 def crosses(index: int, color: str) -> dict[str, Any]:
@@ -140,7 +150,7 @@ def places(ax: Axes, values: xr.DataArray) -> np.ndarray:
     ax.xaxis.update_units(names)
     known = list(ax.xaxis.get_units()._mapping)  # type: ignore[no-untyped-call]
     width = ax.get_position().width * ax.figure.get_figwidth() * 25.4 / len(known)  # type: ignore[union-attr]
-    letters = max(4, int(width / 1.35))
+    letters = max(4, int(width / letter_width()))
     labels = [textwrap.fill(name, letters, break_long_words=False) for name in known]
     ax.set_xticks(range(len(known)), labels)
     ax.set_xlim(-0.5, len(known) - 0.5)

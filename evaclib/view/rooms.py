@@ -2,17 +2,19 @@
 
 import dataclasses
 import itertools
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import shapely
 import xarray as xr
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.collections import PatchCollection
-from matplotlib.colors import ListedColormap, NoNorm, Normalize
+from matplotlib.collections import EllipseCollection
+from matplotlib.colors import ListedColormap, Normalize, to_rgba_array
 from matplotlib.figure import Figure
-from matplotlib.patches import Circle, PathPatch, Rectangle
+from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
@@ -24,6 +26,8 @@ from evaclib.view.bodies import MARKER_COLORS, DrawnRun, Window, bodies_of, wind
 from evaclib.view.lettering import legend_label, literal
 
 STAR: dict[str, Any] = {"marker": "*", "mec": "black", "mew": 0.4, "markersize": 9, "linestyle": ""}
+DOT: dict[str, Any] = {"marker": "o", "mfc": "white", "mec": "black", "mew": 0.4, "ms": 2, "ls": ""}
+SQUARE = Path([(-1, -1), (1, -1), (1, 1), (-1, 1), (-1, -1)], closed=True)
 OPEN: dict[str, Any] = {"color": style.EXIT, "lw": 1.3, "linestyle": (0, (2, 0.7)), "zorder": 2.4}
 CLOSED: dict[str, Any] = {"color": style.CLOSED, "lw": 3, "solid_capstyle": "butt", "zorder": 2.5}
 
@@ -152,80 +156,74 @@ def clock(time: float) -> str:
 def draw_moment(ax: Axes, bodies: DrawnRun, time: float, window: Window | None) -> float:
     """Draw the plan and the people in the frame nearest to `time`; return that frame's time."""
     frame = int(np.abs(bodies.time - time).argmin())
-    draw_plan(ax, bodies.room, window)
     now = float(bodies.time[frame])
-    if bodies.smoke:
-        _draw_smoke(ax, bodies, now)
-    for index, line in enumerate(exit_lines(bodies.room)):
-        if bodies.closes.get(index, np.inf) <= now:
-            ax.plot(*line.T, **CLOSED)
-    here = np.flatnonzero(np.isfinite(bodies.x[frame]))
-    here = here[np.argsort(bodies.marked[frame, here], kind="stable")]
-    marked = bodies.marked[frame, here]
-    x, y = bodies.x[frame, here], bodies.y[frame, here]
-    shapes = [
-        Rectangle((a - r, b - r), 2 * r, 2 * r, angle=bodies.angle, rotation_point="center")
-        if bodies.square
-        else Circle((a, b), r)
-        for a, b, r in zip(x, y, bodies.radius[here], strict=True)
-    ]
-    ax.add_collection(
-        PatchCollection(
-            shapes,
-            facecolors=[bodies.colors[shade] for shade in bodies.shade[frame, here]],
-            edgecolors=[bodies.mark_color if heavy else style.INK for heavy in marked],
-            linewidths=np.where(marked, 1.2, 0.25),
-            zorder=2,
-        ),
-        autolim=False,
-    )
-    dot = {"marker": "o", "markerfacecolor": "white", "markeredgecolor": "black", "mew": 0.4}
-    ax.plot(x[marked], y[marked], linestyle="none", markersize=2, zorder=3, **dot)  # type: ignore[arg-type]
-    for track, color in zip(bodies.markers.values(), itertools.cycle(MARKER_COLORS)):
-        ax.plot(*track[frame], color=color, zorder=4, **STAR)
+    draw_plan(ax, bodies.room, window)
+    draw_floor(ax, bodies, now)
+    draw_people(ax, bodies, frame)
     return now
 
 
-def _draw_smoke(ax: Axes, bodies: DrawnRun, time: float) -> None:
+def draw_floor(ax: Axes, bodies: DrawnRun, time: float) -> list[Artist]:
+    """Draw the smoke and the closed exits at `time` (s), and return what was drawn."""
     smoke, room = bodies.smoke, bodies.room
-    assert smoke is not None
-    image = ax.imshow(
-        ground.smoke_steps(smoke, smoke.at(time, room).values),
-        cmap=ListedColormap(ground.SMOKE_COLORS),
-        norm=NoNorm(),
-        origin="lower",
-        extent=ground.smoke_extent(smoke, room),
-        interpolation="nearest",
-        zorder=1,
-    )
+    drawn: list[Artist] = []
+    if smoke:
+        steps = ground.smoke_steps(smoke, smoke.at(time, room).values)
+        colors = ListedColormap(ground.SMOKE_COLORS)
+        drawn.append(paint_floor(ax, room, steps, colors, ground.smoke_extent(smoke, room)))
+    for index, closes in bodies.closes.items():
+        if closes <= time:
+            drawn += ax.plot(*exit_lines(room)[index].T, **CLOSED)
+    return drawn
+
+
+def paint_floor(
+    ax: Axes, room: Room, cells: np.ndarray, colors: ListedColormap, extent: Window
+) -> Artist:
+    """Colour the floor by cells that index `colors`; `extent` is (left, right, bottom, top)."""
+    pixels = colors(cells, bytes=True)
+    image = ax.imshow(pixels, origin="lower", extent=extent, interpolation="nearest", zorder=1)
     image.set_clip_path(_outline(room.polygon), ax.transData)
+    return image
+
+
+def draw_people(ax: Axes, bodies: DrawnRun, frame: int) -> list[Artist]:
+    """Draw the bodies and the stars of one frame, and return what was drawn."""
+    here = np.flatnonzero(np.isfinite(bodies.x[frame]))
+    here = here[np.argsort(bodies.marked[frame, here], kind="stable")]
+    marked, widths = bodies.marked[frame, here], 2 * bodies.radius[here]
+    places = np.column_stack([bodies.x[frame, here], bodies.y[frame, here]])
+    people = EllipseCollection(
+        widths,
+        widths,
+        bodies.angle,
+        units="xy",
+        offsets=places,
+        offset_transform=ax.transData,
+        facecolors=to_rgba_array(bodies.colors)[bodies.shade[frame, here]],
+        edgecolors=to_rgba_array([style.INK, bodies.mark_color])[marked.astype(int)],
+        linewidths=np.where(marked, 1.2, 0.25) if marked.any() else 0.25,
+        zorder=2,
+    )
+    if bodies.square:
+        people.set_paths([SQUARE])
+    drawn: list[Artist] = [ax.add_collection(people, autolim=False)]
+    if marked.any():
+        drawn += ax.plot(*places[marked].T, zorder=3, **DOT)
+    for track, color in zip(bodies.markers.values(), itertools.cycle(MARKER_COLORS)):
+        drawn += ax.plot(*track[frame], color=color, zorder=4, **STAR)
+    return drawn
 
 
 def add_entries(ax: Axes, bodies: DrawnRun) -> None:
     """Give the axes a legend entry for all that the run's pictures can show."""
-    shape = "s" if bodies.square else "o"
+    body: dict[str, Any] = {"marker": "s" if bodies.square else "o", "ms": 5, "linestyle": ""}
     for name, color in bodies.key.items():
-        ax.plot(
-            [],
-            [],
-            shape,
-            color=color,
-            mec=style.INK,
-            mew=0.4,
-            markersize=5,
-            label=legend_label(literal(name)),
-        )
+        label = legend_label(literal(name))
+        ax.plot([], [], color=color, mec=style.INK, mew=0.4, label=label, **body)
     if bodies.mark_label:
-        ax.plot(
-            [],
-            [],
-            shape,
-            color="white",
-            mec=bodies.mark_color,
-            mew=1.2,
-            ms=5,
-            label=legend_label(bodies.mark_label),
-        )
+        label = legend_label(bodies.mark_label)
+        ax.plot([], [], color="white", mec=bodies.mark_color, mew=1.2, label=label, **body)
     for name, color in zip(bodies.markers, itertools.cycle(MARKER_COLORS)):
         ax.plot([], [], color=color, label=legend_label(literal(name)), **STAR)
     if any(time <= bodies.time[-1] for time in bodies.closes.values()):
@@ -240,6 +238,11 @@ def add_key(axes: list[Axes], bodies: DrawnRun) -> None:
         label, low, high = bodies.scale
         shades = ScalarMappable(Normalize(low, high), ListedColormap(bodies.colors))
         layout.colorbar(shades, axes, label=label, extend="max" if bodies.clipped else "neither")
-    figure = axes[0].get_figure(root=True)
-    if figure is not None and any(ax.get_legend_handles_labels()[0] for ax in axes):
-        style.legend(figure, axes=[other for other in figure.axes if other.get_legend() is None])
+    layout.shared_legend(axes)
+
+
+def add_shared_key(axes: list[Axes], runs: Iterable[DrawnRun]) -> None:
+    """Finish a grid of pictures of these runs: one key, and labels only along its edges."""
+    layout.label_edges(axes)
+    add_key(axes, max(runs, key=lambda each: each.clipped))
+    layout.grow_for_legend(axes[0].figure)  # type: ignore[arg-type]

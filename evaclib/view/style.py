@@ -2,9 +2,11 @@
 
 import io
 import math
+import re
 import textwrap
 import unicodedata
 from collections.abc import Sequence
+from numbers import Real
 from typing import Any
 
 import matplotlib as mpl
@@ -13,15 +15,17 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 from matplotlib.legend import Legend
 
 from evaclib.core.settings import Settings
-from evaclib.view.lettering import FONT, legible
+from evaclib.view.lettering import FONT, font_of, legible, translated
 
 MM_PER_INCH = 25.4
 SCREEN_DPI, PIXELS_PER_MM = 200, 4.7  # of a picture in a notebook
-LETTER = 1.35  # mm, the mean width of one in a legend
+NARROWEST, WIDEST = 20, 5000  # mm
 PAGE, TALLEST_PLAN = 220, 110  # mm
+UNFINISHED = "some runs did not finish"
 INK = "#222222"
 GREY = "#5f5f5f"
 WALL = "#b4b4b4"
@@ -35,16 +39,10 @@ MARKERS = ("o", "s", "^", "D", "v", "p", "<", ">")
 DASHES = ("-", "--", "-.", ":")
 
 SETTINGS: dict[Any, Any] = {
-    "font.family": FONT,
     "font.size": 8,
-    "axes.titlesize": 8,
-    "axes.labelsize": 8,
-    "figure.titlesize": 8,
-    "figure.labelsize": 8,
-    "xtick.labelsize": 7,
-    "ytick.labelsize": 7,
-    "legend.fontsize": 7,
-    "legend.title_fontsize": 7,
+    "axes.titlesize": "medium",
+    "figure.titlesize": "medium",
+    "figure.labelsize": "medium",
     "legend.framealpha": 0.8,
     "legend.edgecolor": "none",
     "legend.labelspacing": 0.3,
@@ -59,13 +57,13 @@ SETTINGS: dict[Any, Any] = {
     "lines.markersize": 3.5,
     "axes.prop_cycle": mpl.rcsetup.cycler(color=COLORS),
     "image.cmap": "cividis",
-    "figure.facecolor": "white",
-    "axes.facecolor": "white",
     "savefig.dpi": 300,
     "pdf.fonttype": 42,
     "svg.fonttype": "none",
     "svg.hashsalt": "evaclib",
 }
+SMALL_TYPE = ("xtick.labelsize", "ytick.labelsize", "legend.fontsize", "legend.title_fontsize")
+_derived: list[tuple[str, Any]] = []  # what `style` has set to go with the font
 
 
 class ReportFigure(Figure):
@@ -78,7 +76,8 @@ class ReportFigure(Figure):
     plans: Sequence[Axes] = ()
 
     def savefig(self, *args: Any, **options: Any) -> None:
-        with legible(self):
+        # A style's "tight" box would change the width. The layout leaves no margin to trim.
+        with legible(self), mpl.rc_context({"savefig.bbox": "standard"}):
             super().savefig(*args, **options)
 
     def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
@@ -88,14 +87,52 @@ class ReportFigure(Figure):
 
 
 def style() -> None:
-    """Make the report style matplotlib's default. `panels` calls this."""
-    mpl.rcParams.update(SETTINGS)
+    """Make the report style matplotlib's default, except for what the user has set."""
+    redraw = Settings.current().redraw
+    asked = redraw.style if redraw else {}
+    if mpl.rcParams["svg.hashsalt"] != SETTINGS["svg.hashsalt"]:  # else it is in force already
+        unset = [name for name in SETTINGS if _is_default(name) and name not in asked]
+        mpl.rcParams.update({name: SETTINGS[name] for name in unset})
+    for name, value in _to_go_with_the_font().items():
+        if name not in asked and (_is_default(name) or (name, mpl.rcParams[name]) in _derived):
+            mpl.rcParams[name] = value
+            if (name, value) not in _derived:
+                _derived.append((name, value))
+
+
+def _to_go_with_the_font() -> dict[Any, Any]:
+    """Return smaller type for ticks and legends, and the same font for formulas."""
+    settings: dict[Any, Any] = dict.fromkeys(SMALL_TYPE, 7 / 8 * mpl.rcParams["font.size"])
+    font = font_of(FontProperties()).name
+    if font == FONT:
+        return settings | {"mathtext.fontset": "dejavusans"}
+    if font == "DejaVu Serif":
+        return settings | {"mathtext.fontset": "dejavuserif"}
+    name = re.sub(r"[-:,\\]", r"\\\g<0>", font)  # these signs have a meaning in a font's pattern
+    shapes = {"rm": "", "sf": "", "cal": ":italic", "it": ":italic", "bf": ":bold"}
+    settings |= {f"mathtext.{kind}": name + shape for kind, shape in shapes.items()}
+    return settings | {"mathtext.fontset": "custom"}
+
+
+def _is_default(name: Any) -> bool:
+    now, default = mpl.rcParams[name], mpl.rcParamsDefault[name]
+    # A number that the user set is another object, even if it equals the default: 10 pt, say.
+    return now is default if isinstance(now, float) else bool(now == default)
+
+
+def _users_colors() -> list[Any]:
+    """Return the colours for lines that the user has chosen; empty if none."""
+    if _is_default("axes.prop_cycle"):
+        return []
+    colors = mpl.rcParams["axes.prop_cycle"].by_key().get("color", [])
+    return [] if tuple(colors) == COLORS else colors
 
 
 def series(index: int) -> dict[str, Any]:
     """Return the colour, marker and dashes of the index-th line, as keywords for `Axes.plot`."""
+    colors = _users_colors() or COLORS
     return {
-        "color": COLORS[index % len(COLORS)],
+        "color": colors[index % len(colors)],
         "marker": MARKERS[index % len(MARKERS)],
         "linestyle": DASHES[index % len(DASHES)],
     }
@@ -103,11 +140,17 @@ def series(index: int) -> dict[str, Any]:
 
 def ordered(rank: int, count: int) -> dict[str, Any]:
     """Return the look of one of `count` lines of a quantity: the higher its rank, the darker."""
-    if count == 1:
-        return series(0)
+    if count == 1 or count <= len(_users_colors()):
+        return series(rank)
     lightest = 0.72 if count < 5 else 0.85
     color = to_hex(mpl.colormaps["viridis"](lightest * (1 - rank / (count - 1))))
     return series(rank) | {"color": color, "linestyle": "-"}
+
+
+def asked_width(own: float) -> float:
+    """Return a figure's millimetres: those that `evaclib figures` was given, or else its own."""
+    redraw = Settings.current().redraw
+    return (redraw and redraw.width) or own
 
 
 def panels(
@@ -133,13 +176,17 @@ def panels(
         sharex, sharey: Give all panels the same limits.
     """
     sizes = {"rows": rows, "columns": columns, "aspect": aspect, "min_panel": min_panel}
-    for name, size in (sizes | {"width": 1 if width is None else width}).items():
-        if not 0 < size < math.inf:
+    for name, size in sizes.items():
+        if not (isinstance(size, Real) and 0 < float(size) < math.inf):
             raise ValueError(f"{name} is {size!r}; it must be a positive number")
+    if width is not None and not (isinstance(width, Real) and NARROWEST <= float(width) <= WIDEST):
+        raise ValueError(
+            f"width is {width!r}; it must be a number of millimetres from {NARROWEST} to {WIDEST}, "
+            "such as 85 for a column of 8.5 cm"
+        )
     style()
     own_width = width or (120 if columns == 1 else 170)
-    redraw = Settings.current().redraw
-    width = (redraw and redraw.width) or own_width
+    width = asked_width(own_width)
     across = max(1, min(columns, int(width / min(min_panel, own_width / columns) + 1e-9)))
     down = math.ceil(rows * columns / across)
     across = math.ceil(rows * columns / down)  # two and two, rather than three and one
@@ -177,7 +224,8 @@ def legend(
             title = title or own.get_title().get_text()
             own.remove()
     room = figure.get_figwidth() * MM_PER_INCH - 2
-    letters = int((room - 10) / LETTER)
+    letters = int((room - 10) / letter_width())
+    entries = dict(sorted(entries.items(), key=lambda entry: entry[0] == UNFINISHED))
     labels = [_wrapped(label, letters) for label in entries]
     return figure.legend(
         list(entries.values()),
@@ -188,9 +236,21 @@ def legend(
     )
 
 
+def panel_legend(ax: Axes, title: str | None) -> None:
+    """Give one panel its own legend, if it has entries."""
+    entries = zip(*ax.get_legend_handles_labels(), strict=True)
+    if ordered := sorted(entries, key=lambda entry: entry[1] == UNFINISHED):
+        ax.legend(*zip(*ordered, strict=True), title=title or None)
+
+
+def letter_width() -> float:
+    """Return the mean width of a letter in a legend, in millimetres."""
+    return 1.35 / 8 * float(mpl.rcParams["font.size"])
+
+
 def _fitting_columns(labels: list[str], room: float) -> int:
     """Return the fewest columns that give a legend `room` mm wide its fewest lines."""
-    widths = np.array([10.5 + LETTER * _letters_wide(label) for label in labels])
+    widths = np.array([letter_width() * (7.8 + _letters_wide(label)) for label in labels])
     for lines in range(1, len(labels)):
         columns = math.ceil(len(labels) / lines)
         if sum(column.max() for column in np.array_split(widths, columns)) <= room:
@@ -260,10 +320,11 @@ def wrap_labels(figure: Figure) -> None:
         room_x = width / across - 6 if across else width
         room_y = height / (down or _rows(figure)) - 4
         for text, room in ((ax.title, room_x), (ax.xaxis.label, room_x), (ax.yaxis.label, room_y)):
-            text.set_text(_wrapped(text.get_text(), max(14, int(room / 1.55))))
+            text.set_text(_wrapped(text.get_text(), max(14, int(room / (1.15 * letter_width())))))
 
 
 def _wrapped(words: str, letters: int) -> str:
+    words = translated(words)
     return words if "$" in words or "\n" in words else textwrap.fill(words, letters)
 
 

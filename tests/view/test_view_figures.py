@@ -19,7 +19,7 @@ from matplotlib.colors import to_hex
 from PIL import Image, ImageColor
 
 from evaclib import stats, view
-from evaclib.view import export
+from evaclib.view import export, tables
 
 
 @pytest.fixture
@@ -43,7 +43,8 @@ def draw(monkeypatch):
         form(None, "name", *values, caption="Words.", **options)
         figure, rest = shown.pop()
         legend = [text.get_text() for key in figure.legends for text in key.texts]
-        table = export.table_of(rest["data"])
+        rest["caption"] = export._completed(rest["caption"], figure, rest["data"])
+        table = tables.table_of(rest["data"])
         return types.SimpleNamespace(
             figure=figure, axes=figure.axes, legend=legend, table=table, caption=rest["caption"]
         )
@@ -129,12 +130,79 @@ def test_a_name_keeps_its_place_when_lines_list_different_names(draw, times):
     assert labelled(ax)["one"].get_xdata().round().tolist() == [1]
 
 
-def test_the_caption_explains_hollow_markers_only_if_there_are_any(draw, times):
-    one = times.sel(door="wide", visibility=1)
-    assert (
-        draw(view.figure, one.assign(completed=one.value * 0 + 1), x="density").caption == "Words."
+@pytest.fixture
+def capped():
+    """Two runs at four points. One run, at 2 per m² and a door of 1 m, was cut off at 60 s."""
+    times = xr.DataArray(
+        [[[20, 24], [50, np.nan]], [[10, 12], [30, 32]]],
+        {"door": [1, 2], "density": [1, 2]},
+        ("door", "density", "replicate"),
+        attrs={"units": "s", "long_name": "time"},
     )
-    assert "hollow" in draw(view.figure, one.assign(completed=one.value * 0), x="density").caption
+    return stats.capped(xr.Dataset({"evacuation_time": times, "end_time": 60.0}))
+
+
+WAYS_TO_A_MEAN = {
+    "estimate": stats.mean,
+    "its value": lambda times: stats.mean(times).value,
+    "xarray's mean": lambda times: times.mean("replicate"),
+    "in minutes": lambda times: stats.mean(times / 60)[["value", "low", "high"]],
+}
+
+
+@pytest.mark.parametrize("mean", WAYS_TO_A_MEAN.values(), ids=WAYS_TO_A_MEAN)
+def test_a_cut_off_time_is_marked_on_a_line_in_its_key_caption_and_csv(draw, capped, mean):
+    made = draw(view.figure, mean(capped), x="density", by="door")
+    hollow = [line for line in made.axes[0].lines if line.get_markerfacecolor() == "white"]
+    assert [x for line in hollow for x in line.get_xdata()] == [2]
+    assert made.legend[-1] == "some runs did not finish"
+    assert made.caption.endswith(export.HOLLOW)
+    marked = made.table[made.table.true_value == "at least"]
+    assert marked[["door", "density"]].values.tolist() == [[1, 2]]
+
+
+@pytest.mark.parametrize("mean", WAYS_TO_A_MEAN.values(), ids=WAYS_TO_A_MEAN)
+def test_a_cut_off_time_is_marked_on_a_map_in_its_key_caption_and_csv(draw, capped, mean):
+    made = draw(view.maps, mean(capped), x="density", y="door", annotate="{:.0f}")
+    corners = np.concatenate([patch.get_path().vertices for patch in made.axes[0].patches[:2]])
+    assert {*map(tuple, corners)} - {(0, 0)} == {(0.5, -0.5), (1.5, -0.5), (1.5, 0.5), (0.5, 0.5)}
+    bounds = [text.get_position() for text in made.axes[0].texts if text.get_text()[0] == "≥"]
+    assert (bounds, made.legend) == ([(1, 0)], ["some runs did not finish"])
+    assert made.caption.endswith(export.HATCHED)
+    assert made.table.true_value.tolist() == ["", "at least", "", ""]
+
+
+def test_a_heat_map_by_hand_takes_an_estimate_and_has_its_key(capped):
+    figure, ax = view.panels()
+    view.heatmap(ax, stats.mean(capped), x="density", y="door")
+    assert ax.collections[0].get_array().tolist() == [[22, 55], [11, 31]]
+    assert [text.get_text() for text in figure.legends[0].texts] == ["some runs did not finish"]
+
+
+def test_a_time_saved_against_a_cut_off_one_is_marked_on_its_own_side(capped):
+    mean = stats.mean(capped).value.sel(density=2)
+    data = {"saved": mean.sel(door=2) - mean.sel(door=1), "same": (mean - mean).sel(door=1)}
+    assert tables.table_of(data).true_value.tolist() == ["at most", "unknown"]
+
+
+def test_nothing_speaks_of_unfinished_runs_if_all_finished(draw, capped):
+    for form, options in ((view.figure, {"by": "door"}), (view.maps, {"y": "door"})):
+        made = draw(form, stats.mean(capped).sel(door=[2]), x="density", **options)
+        assert made.caption == "Words. Each simulated value is from 2 runs."
+        assert "true_value" not in made.table and "some runs did not finish" not in made.legend
+
+
+@pytest.mark.parametrize("width", [8.5, "85", 0, float("nan")])
+def test_a_width_that_is_not_in_millimetres_is_named(capped, width):
+    with pytest.raises(ValueError, match=r"width is .*millimetres"):
+        view.plot(stats.mean(capped), x="density", by="door", width=width)
+
+
+def test_a_plot_takes_published_values(capped):
+    plot = view.plot(stats.mean(capped), "density", "door", published={"Kretz": ([1], [15])})
+    assert labelled(plot.axes[0])["Kretz"].get_xydata().tolist() == [[1, 15]]
+    with pytest.raises(ValueError, match="published must be a dictionary"):
+        view.plot(stats.mean(capped), "density", "door", published=([1], [15]))
 
 
 @pytest.mark.parametrize(
@@ -238,7 +306,7 @@ def test_chinese_is_drawn_in_any_font_that_has_it_or_warns_once(words, tmp_path,
 @settings(max_examples=60, deadline=None, derandomize=True)
 @given(st.text('=+-@;,"\t\r\n a²门', min_size=1), st.floats(-1e7, 1e7))
 def test_any_label_stays_text_in_a_csv(label, number):
-    content = export.csv_bytes(pd.DataFrame({"label": [label], "value": [number]}))
+    content = tables.csv_bytes(pd.DataFrame({"label": [label], "value": [number]}))
     assert content.isascii() or content.startswith(b"\xef\xbb\xbf")  # or Excel misreads it
     _, (cell, _) = csv.reader(io.StringIO(content.decode("utf-8-sig"), newline=""))
     assert not cell.lstrip().startswith(tuple("=+-@"))

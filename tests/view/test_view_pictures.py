@@ -17,12 +17,12 @@ import shapely
 import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from PIL import Image, ImageColor
+from PIL import Image, ImageColor, ImageSequence
 
 import evaclib as ev
 from evaclib import stats, view
 from evaclib.core.settings import Redraw, Settings
-from evaclib.view import animation, bodies, charts, export, ground, rooms, stage, style
+from evaclib.view import animation, bodies, charts, export, film, ground, rooms, style, tables
 
 ROOM = ev.Room.from_wkt(
     "POLYGON ((0 0, 10 0, 10 8, 0 8, 0 0), (4 5, 5 5, 5 6, 4 6, 4 5))", ["LINESTRING (10 3, 10 5)"]
@@ -59,7 +59,7 @@ def estimate():
 def test_curves_are_sorted_labelled_and_hollow_where_censored(estimate):
     _, (ax, below) = view.panels(2, 1)
     view.curve(ax, estimate, x="density", by="door")
-    wide, narrow, hollow = ax.lines
+    wide, narrow, hollow, _ = ax.lines
     assert wide.get_xydata().tolist() == [[1, 11], [2, 31]]
     assert (hollow.get_xydata().tolist(), hollow.get_markerfacecolor()) == ([[2, 55]], "white")
     assert wide.get_marker() != narrow.get_marker()
@@ -67,7 +67,8 @@ def test_curves_are_sorted_labelled_and_hollow_where_censored(estimate):
     assert band.max() == estimate.high.sel(door="wide").max()
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("Density (1/m²)", "Evacuation time (s)")
     view.published(ax, [1], [9], label="Theirs", error=[1])
-    assert [text.get_text() for text in ax.get_legend().texts] == ["wide", "narrow", "Theirs"]
+    names = [text.get_text() for text in ax.get_legend().texts]
+    assert names == ["wide", "narrow", "Theirs", "some runs did not finish"]
     view.completed(below, estimate, x="density", by="door")
     assert below.lines[1].get_ydata().tolist() == [1, 0.5]
 
@@ -84,7 +85,7 @@ def test_heatmap_puts_each_value_in_its_cell(estimate):
     _, (numbers, names) = view.panels(1, 2)
     view.heatmap(numbers, estimate.value, x="door", y="density", annotate="{:.0f}")
     notes = {text.get_position(): text.get_text() for text in numbers.texts}
-    assert notes == {(0, 0): "31", (1, 0): "55", (0, 1): "11", (1, 1): "22"}
+    assert notes == {(0, 0): "31", (1, 0): "≥55", (0, 1): "11", (1, 1): "22"}
     regime = xr.where(estimate.value > 50, "slow", "fast")
     view.heatmap(names, regime, x="door", y="density", classes=["slow", "fast"])
     assert names.collections[0].get_array().tolist() == [[1, 0], [1, 1]]
@@ -105,7 +106,9 @@ def test_panels_move_to_new_rows_rather_than_shrink(rows, columns, width):
     assert down * (across - 1) < rows * columns  # no narrower grid of as many rows holds them
 
 
-@pytest.mark.parametrize("colors", [bodies.STATE_COLORS[:6], charts.CLASS_COLORS[:4]])
+@pytest.mark.parametrize(
+    "colors", [(*bodies.STATE_COLORS[:6], bodies.NAMED_COLORS["out"]), charts.CLASS_COLORS[:4]]
+)
 def test_colours_that_carry_meaning_alone_differ_in_greyscale(colors):
     greys = [ImageColor.getcolor(color, "L") for color in colors]
     assert min(abs(a - b) for a, b in itertools.combinations(greys, 2)) >= 30
@@ -121,22 +124,21 @@ def test_snapshot_draws_those_present_to_scale(run):
     figure, (early, late) = view.panels(1, 2)
     view.snapshot(early, run, time=3.1)
     view.snapshot(late, run, time=99, window=(0, 4, 5, 8))
-    boxes = [path.get_extents().extents for path in early.collections[0].get_paths()]
-    np.testing.assert_allclose(boxes, [[3.7, 1.7, 4.3, 2.3], [1.6, 6.6, 2.4, 7.4]])
+    assert early.collections[0].get_offsets().tolist() == [[4, 2], [2, 7]]
+    assert early.collections[0].get_widths().tolist() == [0.6, 0.8]
     assert (early.get_title(), late.get_title(), late.get_xlim()) == ("3 s", "10 s", (0, 5))
-    assert len(late.collections[0].get_paths()) == 1
+    assert len(late.collections[0].get_offsets()) == 1
     (legend,) = figure.legends
     assert [text.get_text() for text in legend.texts] == ["sees exit", "lost"]
 
 
 @pytest.mark.parametrize("body", ["disc", "square"])
 def test_a_frame_has_each_body_at_its_place_and_size(run, body):
-    shown = bodies.bodies_of(run.assign_attrs(body=body))
-    picture = stage.Stage(shown, width=500, window=(0, 0, 10, 8)).indexed(6).convert("RGB")
-    floor = np.asarray(picture)[stage.LINE : stage.LINE + 400]
-    rows, columns = np.nonzero((floor == ImageColor.getrgb(shown.key["sees exit"])).all(axis=-1))
-    np.testing.assert_allclose([columns.mean() / 50, 8 - rows.mean() / 50], [4, 2], atol=0.03)
-    assert rows.size == pytest.approx(14**2 * {"disc": np.pi, "square": 4}[body], rel=0.08)
+    floor = as_film(run.assign_attrs(body=body), 3)
+    color = ImageColor.getrgb(bodies.bodies_of(run).key["sees exit"])
+    rows, columns = np.nonzero((floor == color).all(axis=-1))
+    np.testing.assert_allclose([0.5 + columns.mean() / 50, 8 - rows.mean() / 50], [4, 2], atol=0.04)
+    assert rows.size == pytest.approx(14.5**2 * {"disc": np.pi, "square": 4}[body], rel=0.08)
 
 
 @pytest.mark.parametrize(
@@ -162,12 +164,46 @@ def test_an_unrecorded_run_says_what_to_do(run):
         view.snapshot(view.panels()[1], run.drop_vars("x"), time=0)
 
 
-def test_films_last_as_long_as_their_speed_says(run, tmp_path):
-    run = run.assign(attacker_x=run.time, attacker_y=run.time * 0 + 4)
-    with Image.open(view.save_animation(run, tmp_path / "a.gif", speed=5)) as film:
-        assert (film.n_frames, film.info["duration"]) == (21, 100)
-    path = view.save_animation(run, tmp_path / "-a b.mp4", speed=5)
-    assert imageio_ffmpeg.count_frames_and_secs(str(path)) == (21, pytest.approx(2.1, abs=0.11))
+@pytest.mark.slow
+@pytest.mark.parametrize("speed", [2.3, 5])
+def test_films_last_as_long_as_their_speed_says(run, tmp_path, speed):
+    with Image.open(view.save_animation(run, tmp_path / "a.gif", speed=speed)) as gif:
+        *pauses, _ = [frame.info["duration"] for frame in ImageSequence.Iterator(gif)]
+    assert (len(pauses), sum(pauses)) == (20, pytest.approx(10_000 / speed, abs=5))
+    path = view.save_animation(run, tmp_path / "-a b.mp4", speed=speed)
+    frames, seconds = imageio_ffmpeg.count_frames_and_secs(str(path))
+    assert (frames, seconds) == (21, pytest.approx(10.5 / speed, abs=0.55 / speed))
+
+
+def test_several_runs_play_on_one_clock(run, monkeypatch):
+    runs = {"Coarse": run.isel(time=slice(0, 9, 4)), "Fine": run}
+    made = film.Film(bodies.on_one_scale(runs, "state", None, None), width=500)
+    assert made.times.tolist() == run.time.values.tolist()
+    assert [panel.ax.get_title() for panel in made.panels] == ["(a) Coarse, until 4 s", "(b) Fine"]
+    shown = []
+    monkeypatch.setattr(rooms, "draw_people", lambda _, of, at: shown.append(of.time[at]) or [])
+    for time in (2, 3.5, 8):
+        made.frame(time)
+    assert shown == [2, 2, 2, 3.5, 4, 8]
+
+
+@pytest.mark.slow
+def test_a_dictionary_of_runs_is_saved_as_one_film(run, tmp_path):
+    with Image.open(view.save_animation({"a": run, "b": run}, tmp_path / "a.gif")) as gif:
+        assert (gif.n_frames, gif.width) == (21, 640)
+    with pytest.raises(ValueError, match="a dictionary from title to run"):
+        view.save_animation([run, run], tmp_path / "a.gif")
+
+
+@pytest.mark.parametrize(("width", "count"), [(170, 2), (85, 2), (85, 3)])
+def test_each_run_of_a_strip_has_a_row_or_a_column(run, monkeypatch, width, count):
+    shown = []
+    monkeypatch.setattr(export, "show", lambda _, __, figure, **rest: shown.append(figure))
+    with replace(Settings.current(), redraw=Redraw(Path(), (), width)).applied():
+        view.snapshots(None, "a", dict.fromkeys("ABC"[:count], run), times=[0, 2, 4], caption="")
+    axes = shown[0].axes
+    grid = np.reshape([ax.get_title()[4] for ax in axes], axes[0].get_gridspec().get_geometry())
+    assert (grid == grid[:, :1]).all() or (grid == grid[:1]).all()
 
 
 def test_watch_skips_frames_to_fit(run, monkeypatch):
@@ -191,7 +227,8 @@ def test_show_saves_picture_caption_and_numbers(estimate, tmp_path):
     table = pd.read_csv(tmp_path / "time-0.5.csv")
     assert table.value.tolist() == [31, 11, 55, 22, -9]
     assert table.series.tolist() == ["ours"] * 4 + ["'=theirs"]
-    assert (tmp_path / "time-0.5.txt").read_text("utf-8") == "Time.\n"
+    caption = f"Time. Each simulated value is from 2 runs. {export.HOLLOW}\n"
+    assert (tmp_path / "time-0.5.txt").read_text("utf-8") == caption
     exact = io.BytesIO()
     figure.savefig(exact, dpi=style.SCREEN_DPI)
     saved, full = (Image.open(f).convert("RGB") for f in (tmp_path / "time-0.5.png", exact))
@@ -204,7 +241,7 @@ def test_swept_names_are_not_read_as_formulas(estimate):
     figure, ax = view.panels()
     view.curve(ax, estimate.assign_coords(door=["$5_$", "$6^$"]), x="density", by="door")
     figure.draw_without_rendering()
-    assert [text.get_text() for text in ax.get_legend().texts] == [r"\$5_\$", r"\$6^\$"]
+    assert [text.get_text() for text in ax.get_legend().texts[:2]] == [r"\$5_\$", r"\$6^\$"]
 
 
 @pytest.fixture
@@ -230,8 +267,12 @@ def as_figure(run, time):
 
 
 def as_film(run, time):
-    film = stage.Stage(bodies.bodies_of(run), width=500, window=(0.5, 0, 10.5, 8))
-    return np.asarray(film.indexed(2 * time).convert("RGB"))[stage.LINE : stage.LINE + 400]
+    """The floor of a frame, at 50 pixels to the metre."""
+    made = film.Film({"": bodies.bodies_of(run)}, width=600, window=(0.5, 0, 10.5, 8))
+    picture, ax = made.indexed(time), made.panels[0].ax
+    box, height = ax.bbox, int(ax.figure.bbox.height)
+    floor = (box.x0, height - box.y1, box.x1, height - box.y0)
+    return np.asarray(picture.resize((500, 400), Image.Resampling.NEAREST, floor).convert("RGB"))
 
 
 @pytest.mark.parametrize("picture", [as_figure, as_film])
@@ -270,7 +311,7 @@ def test_a_strip_has_one_key_and_saves_those_present(eventful, monkeypatch):
     monkeypatch.setattr(export, "show", lambda _, __, f, **rest: shown.update(rest, figure=f))
     view.snapshots(None, "strip", eventful, times=[0, 10], caption="")
     assert [ax.get_title() for ax in shown["figure"].axes] == ["(a) 0 s", "(b) 10 s"]
-    assert export.table_of(shown["data"]).x.tolist() == [1, 2, 2]
+    assert tables.table_of(shown["data"]).x.tolist() == [1, 2, 2]
     style.finish(shown["figure"])
     assert sum(ax.get_position().width for ax in shown["figure"].axes) > 0.85
     names = [text.get_text() for text in shown["figure"].legends[0].texts]
@@ -286,8 +327,7 @@ def test_the_attacker_of_a_released_run_is_a_marker(run):
 def test_a_scenario_shows_its_crowd_where_the_run_starts():
     scenario = ev.Scenario(model=ev.SocialForce(), room=ROOM, crowd=ev.Crowd.random(7), max_time=1)
     start, figure = ev.simulate(scenario, record_every=1).isel(time=0), view.plan(scenario)
-    boxes = [path.get_extents() for path in figure.axes[0].collections[0].get_paths()]
-    np.testing.assert_allclose([box.get_points().mean(0) for box in boxes], np.c_[start.x, start.y])
+    np.testing.assert_allclose(figure.axes[0].collections[0].get_offsets(), np.c_[start.x, start.y])
     assert figure.legends[0].texts[0].get_text() == "people (7) at the start"
 
 
@@ -311,13 +351,13 @@ def test_a_film_shows_haze_and_chains_only_where_sight_is_limited(tmp_path):
     def colors(visibility):
         model, crowd = ev.SocialForce.ma2017(visibility=visibility), ev.Crowd.random(20)
         scenario = ev.Scenario(model=model, room=ROOM, crowd=crowd, max_time=1)
-        film = view.save_animation(ev.simulate(scenario, record_every=1), tmp_path / "a.gif")
-        with Image.open(film) as picture:
-            floor = picture.convert("RGB").crop((0, 0, picture.width, picture.height - 60))
+        path = view.save_animation(ev.simulate(scenario, record_every=1), tmp_path / "a.gif")
+        with Image.open(path) as picture:
+            floor = picture.convert("RGB").crop((0, 0, picture.width, picture.height - 120))
         return {"#{:02x}{:02x}{:02x}".format(*color) for _, color in floor.getcolors()}
 
-    assert {stage.HAZE, stage.LIT, stage.CHAIN} <= colors(2.5)
-    assert not {stage.HAZE, stage.LIT, stage.CHAIN} & colors(None)
+    assert {film.HAZE, "#def5e3", film.CHAIN} <= colors(2.5)
+    assert not {film.HAZE, "#def5e3", film.CHAIN} & colors(None)
 
 
 def test_without_titles_a_panel_keeps_its_letter_and_the_caption_its_title(estimate, tmp_path):
@@ -326,6 +366,6 @@ def test_without_titles_a_panel_keeps_its_letter_and_the_caption_its_title(estim
         ax.set_title(title)
     redraw = Redraw(tmp_path, ["svg"], titles=False)
     with replace(Settings.current(), redraw=redraw).applied():
-        view.show(None, "f", figure, caption="Times.", data=estimate)
+        view.show(None, "f", figure, caption="Times.", data={"x": [1]})
     assert [ax.get_title() for ax in axes] == ["(a)", "(b)"]
     assert (tmp_path / "f.txt").read_text("utf-8") == "Times. Panels: (a) Clear air.\n"

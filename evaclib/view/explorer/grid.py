@@ -12,9 +12,9 @@ import xarray as xr
 from evaclib.analysis import stats
 from evaclib.analysis.measures.base import Measure
 from evaclib.sweeps.revisions import read_measures
-from evaclib.view.export import table_of
 from evaclib.view.lettering import label_of, text_of
 from evaclib.view.lines import as_overlay, is_named
+from evaclib.view.tables import table_of
 
 Point = dict[str, Any]
 Estimator = Callable[[xr.Dataset], xr.Dataset]
