@@ -12,7 +12,8 @@ import pytest
 from scipy import stats
 
 import evaclib as ev
-from evaclib.models.floor_field.equations import free_steps, spread_traces, transition_weights
+from evaclib.models.floor_field.equations import free_steps, transition_weights
+from evaclib.models.floor_field.step import spread_traces
 from evaclib.models.lattice.cells import STAY
 
 CELL, STEP = 0.4, 0.3

@@ -3,6 +3,8 @@
 import dataclasses
 import itertools
 import math
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -13,7 +15,7 @@ from scipy import stats
 from shapely import affinity
 
 import evaclib as ev
-from evaclib.models.lattice.instructions import has
+from evaclib.models.lattice.step_sets import first_and_rest, has
 from evaclib.models.multi_grid import shortcuts
 from evaclib.models.multi_grid import step as kernel
 from evaclib.models.multi_grid.engine import state_of
@@ -413,3 +415,29 @@ def test_packed_counts_equal_their_plain_form(counts, cap):
     assert [shortcuts.byte(packed, k) for k in range(8)] == counts
     over = shortcuts.steps_over(packed, cap)
     assert [has(over, k) for k in range(8)] == [count > cap for count in counts]
+
+
+@given(st.integers(1, 2**25))
+def test_the_first_of_a_set_is_its_lowest_bit(bits):
+    first, rest = first_and_rest(bits)
+    assert first == bin(bits)[::-1].index("1")
+    assert rest == bits - 2**first
+
+
+WITHOUT_PRIVATE_PARTS = """
+import sys, numba, numpy as np
+numba.njit(lambda: 0)()  # numba loads its own parts first
+hidden = {name: sys.modules[name] for name in ("llvmlite.ir", "numba.cpython.unsafe.numbers")}
+sys.modules.update(dict.fromkeys(hidden))
+from evaclib.models.lattice import step_sets
+from evaclib.models.multi_grid import prefetch
+sys.modules.update(hidden)
+assert step_sets.trailing_zeros is None and not hasattr(prefetch, "VoidType")
+both = numba.njit(lambda array: (prefetch.prefetch(array, 0), step_sets.first_and_rest(40)))
+assert both(np.zeros(1)) == (None, (3, 32))
+"""
+
+
+@pytest.mark.setups
+def test_the_two_processor_instructions_have_plain_fallbacks():
+    subprocess.run([sys.executable, "-c", WITHOUT_PRIVATE_PARTS], check=True)

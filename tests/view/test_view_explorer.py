@@ -18,7 +18,8 @@ from PIL import Image
 
 import evaclib as ev
 from evaclib import view
-from evaclib.models.floor_field.equations import THREAT_SHAPES, threat_field
+from evaclib.models.floor_field.equations import THREAT_SHAPES
+from evaclib.models.floor_field.step import tabulate_threat
 from evaclib.view.explorer import jobs, page, scenery
 
 OVER = {"count": [3, 8, 14], "width": [1.0, 2.0], "wall": ["right", "top"]}
@@ -249,7 +250,7 @@ def test_names_along_the_curve_and_a_decorated_run(make):
 @pytest.mark.parametrize("shape", THREAT_SHAPES)
 def test_the_threat_that_is_drawn_has_the_slope_of_the_models_field(shape):
     model, field = ev.FloorField.chen2018(threat_shape=shape), np.zeros((1, 21))
-    threat_field.py_func(field, model.threat_scale, THREAT_SHAPES.index(shape))
+    tabulate_threat.py_func(field, model.threat_scale, THREAT_SHAPES.index(shape))
     push = model.threat_coupling * (field[0, 20] - field[0, 18]) / 2
     threat = scenery._threat(model)
     drawn = threat["ratio"] * (threat["scale"] / (19 * model.cell_size)) ** threat["power"]

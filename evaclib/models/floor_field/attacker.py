@@ -11,7 +11,9 @@ from evaclib.core.numerics import below, direction, uniform
 from evaclib.models.floor_field import arrays
 from evaclib.models.floor_field.arrays import FloorArrays, FloorFieldRules, FloorFieldState
 from evaclib.models.floor_field.equations import attraction, free_steps
+from evaclib.models.floor_field.shortcuts import is_diagonal, site_of_living
 from evaclib.models.lattice.cells import STAY, STEPS
+from evaclib.models.lattice.step_sets import has
 
 _TIE = 1e-9
 
@@ -29,8 +31,9 @@ def pursue(rules: FloorFieldRules, floor: FloorArrays, state: FloorFieldState) -
     free = free_steps(floor, site, rules.neighbours)
     best, chosen, ties = 2 * _TIE, STAY, 0
     for k in range(rules.neighbours):
-        if free >> k & 1 and floor.exit[site + floor.offsets[k]] < 0:
-            alignment = (x * STEPS[k, 0] + y * STEPS[k, 1]) / (1.0 if k < 4 else math.sqrt(2))
+        if has(free, k) and floor.exit[site + floor.offsets[k]] < 0:
+            length = math.sqrt(2) if is_diagonal(k) else 1.0
+            alignment = (x * STEPS[k, 0] + y * STEPS[k, 1]) / length
             if alignment > best + _TIE:
                 best, chosen, ties = alignment, k, 1
             elif alignment > best - _TIE:
@@ -49,7 +52,7 @@ def assault(rules: FloorFieldRules, floor: FloorArrays, state: FloorFieldState) 
     site, target, candidates, only_injured = state.tally[0].attacker, 0, 0, False
     for k in range(rules.neighbours):
         beside = site + floor.offsets[k]
-        no_wall = floor.moves[site] >> k & 1
+        no_wall = has(floor.moves[site], k)
         if not (no_wall and floor.occupant[beside] == arrays.TAKEN and floor.exit[beside] < 0):
             continue
         if rules.assault_target == arrays.EVERYONE:
@@ -72,7 +75,7 @@ def assault(rules: FloorFieldRules, floor: FloorArrays, state: FloorFieldState) 
 def _place_of(state: FloorFieldState, site: int) -> int:
     """Where `state.inside` lists the person on a site."""
     place = 0
-    while state.people[state.inside[place]].site != site:
+    while site_of_living(state, place) != site:
         place += 1
     return place
 

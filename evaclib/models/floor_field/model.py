@@ -13,7 +13,8 @@ import shapely
 from evaclib.core.values import Point, checked, number, points, preset
 from evaclib.models.floor_field.arrays import NOWHERE, TARGETS, FloorFieldRules
 from evaclib.models.floor_field.engine import FloorFieldEngine, attacker_site
-from evaclib.models.floor_field.equations import THREAT_SHAPES, static_field, threat_field
+from evaclib.models.floor_field.equations import THREAT_SHAPES, static_field
+from evaclib.models.floor_field.step import tabulate_threat
 from evaclib.models.lattice.placement import place
 from evaclib.models.lattice.raster import CellSettings
 from evaclib.models.lattice_model import GAPS, LatticeModel
@@ -197,7 +198,7 @@ class FloorField(LatticeModel):
         static = lattice.remembered(self.distance, lambda: static_field(lattice, self.distance))
         threat = np.zeros(lattice.shape if rules.threat_coupling else 0)
         if rules.threat_coupling:
-            threat_field(threat, self.threat_scale, THREAT_SHAPES.index(self.threat_shape))
+            tabulate_threat(threat, self.threat_scale, THREAT_SHAPES.index(self.threat_shape))
         attacker = (
             attacker_site(crowd, room, self.attacker_start, rng) if self.attacker else NOWHERE
         )

@@ -3,6 +3,7 @@
 `engine` calls `advance`, and `arrays` says what its arguments hold.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -20,9 +21,10 @@ from evaclib.models.floor_field.arrays import (
     FloorFieldState,
 )
 from evaclib.models.floor_field.attacker import assault, pursue
+from evaclib.models.floor_field.shortcuts import is_diagonal
 from evaclib.models.lattice.cells import STAY
-from evaclib.models.lattice.instructions import lowest_bit
 from evaclib.models.lattice.pace import Pace, moves_due
+from evaclib.models.lattice.step_sets import first_and_rest, has
 
 
 @kernel
@@ -34,7 +36,7 @@ def advance(
     for taken in range(steps):
         if tally.inside == 0 or tally.evacuated >= rules.stop_after:
             return taken
-        equations.spread_traces(rules, floor, state)
+        spread_traces(rules, floor, state)
         leaving = tally.doorway
         for turn in range(pace.rounds):  # one round, unless someone is faster than a cell a step
             wanted = place_bids(rules, floor, state, pace, turn)
@@ -50,6 +52,31 @@ def advance(
             assault(rules, floor, state)
         tally.step += 1
     return steps
+
+
+@kernel
+def tabulate_threat(table: np.ndarray, scale: float, shape: int) -> None:
+    """Fill a table with T, by the rows and the columns that lie between a cell and the attacker."""
+    for dy in range(table.shape[0]):
+        for dx in range(table.shape[1]):
+            r = math.sqrt(max(dx * dx + dy * dy, 1))
+            table[dy, dx] = equations.threat_field(r, scale, shape)
+
+
+@inline
+def spread_traces(rules: FloorFieldRules, floor: FloorArrays, state: FloorFieldState) -> None:
+    """Let each trace meet its fate; none hops into a wall. `move_winners` leaves the new traces."""
+    kept = 0
+    for index in range(state.tally[0].traces):
+        site = state.traces[index]
+        survives, hops, k = equations.fate_of_trace(rules, uniform(state.random))
+        # Yes and no count as 1 and 0 here, because a processor is slow at a random `if`.
+        target = site + hops * has(floor.moves[site], k) * floor.offsets[k]
+        floor.dynamic[site] -= 1
+        floor.dynamic[target] += survives
+        state.traces[kept] = target
+        kept += survives
+    state.tally[0].traces = kept
 
 
 @inline
@@ -104,7 +131,7 @@ def place_bids(
 def draw_step(weights: np.ndarray, free: int, drawn: float) -> int:
     """The `free` step on whose weight the number `drawn` falls; STAY if it is past them all."""
     while free:
-        k, free = lowest_bit(free), free & free - 1
+        k, free = first_and_rest(free)
         drawn -= weights[k]
         if drawn < 0:
             return k
@@ -132,7 +159,7 @@ def move_winners(
             continue
         floor.occupant[site], floor.occupant[target] = FREE, TAKEN
         person.site, person.previous = target, site
-        if bid.step >= 4:
+        if is_diagonal(bid.step):
             person.debt += rules.diagonal_length - 1
         if tally.traces < len(state.traces):
             state.traces[tally.traces] = site

@@ -42,17 +42,15 @@ class NeighbourTables(NamedTuple):
     Attributes:
         shared: Cells that the two share.
         after: The same after each step, as the eight bytes of one number.
-        force: By step, the term f of Eq. 1, without the friction that `grip` gives.
+        force: By step, the term f of Eq. 1, without `equations.friction_drag`.
         barred: By the cells that the neighbour may still gain, the set of steps that give more.
-        grip: The strength of the friction, if forces come from the overlap.
-        along: The unit vector along the contact, in which that friction acts.
+        along: The unit vector along the contact, in which that drag acts.
     """
 
     shared: np.ndarray
     after: np.ndarray
     force: np.ndarray
     barred: np.ndarray
-    grip: np.ndarray
     along: np.ndarray
 
 
@@ -67,7 +65,8 @@ class MultiGridRules(NamedTuple):
         shuffled: Whether people take their turns in a new order in each step.
         waits: Whether weight that the forces take away becomes the chance of staying.
         from_overlap: Whether `force_rule` is "overlap", rather than "approach".
-        wall_sides: What `equations.touched_wall_forces` returns.
+        wall_sides: By step and side of the body, the two `equations.wall_cell_forces`.
+        feels_walls: Whether any strength of the walls is above 0.
     """
 
     body: int
@@ -79,6 +78,7 @@ class MultiGridRules(NamedTuple):
     shuffled: bool
     waits: bool
     from_overlap: bool
+    people: Strengths
     walls: Strengths
     pairs: NeighbourTables
     wall_sides: np.ndarray

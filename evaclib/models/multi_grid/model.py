@@ -21,7 +21,7 @@ from evaclib.models.multi_grid.arrays import MultiGridRules, Strengths
 from evaclib.models.multi_grid.engine import MultiGridEngine, state_of
 from evaclib.models.multi_grid.shortcuts import list_neighbours, tile_index
 from evaclib.models.multi_grid.step import count_shared
-from evaclib.models.multi_grid.tables import neighbour_tables, terrain_of
+from evaclib.models.multi_grid.tables import neighbour_tables, terrain_of, wall_table
 from evaclib.models.scenario import Scenario
 from evaclib.scene.room import Room
 
@@ -220,8 +220,9 @@ class MultiGrid(LatticeModel):
             shuffled=self.update == "random",
             waits=self.lost_weight == "wait",
             from_overlap=from_overlap,
+            people=people,
             walls=walls,
             pairs=neighbour_tables(body, self._cap, in_total, people, from_overlap),
-            wall_sides=equations.touched_wall_forces(walls, body),
+            wall_sides=wall_table(walls, body),
             feels_walls=any(walls),
         )

@@ -1,7 +1,8 @@
 """The tricks that make the multi-grid fast, for `step` and `equations`. None changes a result.
 
-Each docstring gives the plain form, after "Plainly". Some values pass through `int`, which costs
-nothing when compiled, and in plain Python keeps NumPy's small integers from overflowing.
+The first functions read what `tables` has worked out. The others give their plain form, after
+"Plainly". Some values pass through `int` or `np.int64`, which costs nothing when compiled, and in
+plain Python keeps NumPy's small integers from overflowing.
 """
 
 from typing import Any
@@ -9,11 +10,86 @@ from typing import Any
 import numpy as np
 
 from evaclib.core.compiled import inline
-from evaclib.models.lattice.instructions import lowest_bit, prefetch
-from evaclib.models.multi_grid.arrays import WINDOW, MultiGridRules, MultiGridState, Terrain
+from evaclib.models.lattice.cells import UNITS
+from evaclib.models.lattice.step_sets import first_and_rest
+from evaclib.models.multi_grid.arrays import ONE, WINDOW, MultiGridRules, MultiGridState, Terrain
+from evaclib.models.multi_grid.prefetch import prefetch
 
 _EACH_BYTE = 0x0101010101010101
 _GATHER = 0x0102040810204080  # moves the low bit of byte k to bit 56 + k
+
+
+@inline
+def site_of(terrain: Terrain, person: Any) -> int:
+    """The site on which a person stands."""
+    return person.row * terrain.columns + person.column
+
+
+@inline
+def after_step(terrain: Terrain, site: int, k: int) -> Any:
+    """The `SITE` record of the place to which step `k` leads."""
+    return terrain.sites[site + terrain.offsets[k]]
+
+
+@inline
+def along_step(x: float, y: float, k: int) -> float:
+    """The part of the vector (x, y) that lies in the direction of step `k`."""
+    return x * UNITS[k, 0] + y * UNITS[k, 1]
+
+
+@inline
+def cosine(here: Any, k: int, at_least: int) -> Any:
+    """`equations.cosine_with_way_out` of step `k`, in 255ths; 0 if it is under `at_least`."""
+    return np.int64(here.cosine[k]) * (here.cosine[k] >= at_least)
+
+
+@inline
+def way_out(here: Any) -> tuple[float, float]:
+    """The direction (x, y) of the way out: the cosine east less west, and north less south."""
+    east, north = np.int64(here.cosine[0]), np.int64(here.cosine[1])
+    west, south = np.int64(here.cosine[2]), np.int64(here.cosine[3])
+    return (east - west) / ONE, (north - south) / ONE
+
+
+@inline
+def wall_cells_under(here: Any) -> Any:
+    """How many wall cells a body covers, if bodies overlap walls."""
+    return here.contact[0]
+
+
+@inline
+def away_from_wall(here: Any) -> tuple[float, float]:
+    """The unit vector that points away from the `wall_cells_under` a body."""
+    return here.contact[1] / 127 - 1, here.contact[2] / 127 - 1
+
+
+@inline
+def wall_cells_along(here: Any, side: int) -> Any:
+    """How many wall cells touch a body's east, north, west or south side, if it overlaps none."""
+    return np.int64(here.contact[side])
+
+
+@inline
+def wall_cell_forces(rules: MultiGridRules, k: int, side: int) -> tuple[float, float]:
+    """`equations.wall_cell_forces` for step `k`, and a wall on this side of the body."""
+    return rules.wall_sides[k, side, 0], rules.wall_sides[k, side, 1]
+
+
+@inline
+def add_force_of(
+    rules: MultiGridRules, state: MultiGridState, neighbour: int, weights: np.ndarray
+) -> None:
+    """Add a neighbour's `equations.overlap_force` or `approach_force` to each step's weight."""
+    code = state.neighbours[neighbour]
+    for k in range(8):
+        weights[k] += rules.pairs.force[code, k]
+
+
+@inline
+def contact_with(rules: MultiGridRules, state: MultiGridState, neighbour: int) -> Any:
+    """The cells shared with a neighbour, and x and y of the unit vector along the contact."""
+    code = state.neighbours[neighbour]
+    return rules.pairs.shared[code], rules.pairs.along[code, 0], rules.pairs.along[code, 1]
 
 
 @inline
@@ -43,18 +119,16 @@ def steps_over_the_cap(
 
     Plainly: try each step, and count the cells that each of them would then share.
     """
-    barred = after = 0
+    barred = counts = 0
     for neighbour in range(neighbours):
         code = state.neighbours[neighbour]
-        shared = (
-            state.shared[neighbours_tile_index(rules, terrain, person, code)]
-            if rules.in_total
-            else 0
-        )
+        shared = 0
+        if rules.in_total:
+            shared = state.shared[neighbours_tile_index(rules, terrain, person, code)]
         barred |= int(rules.pairs.barred[code, rules.cap - shared])
-        after += int(rules.pairs.after[code])
+        counts += int(rules.pairs.after[code])
     if rules.in_total:
-        barred |= steps_over(after, rules.cap)
+        barred |= steps_over(counts, rules.cap)
     return barred
 
 
@@ -81,9 +155,9 @@ def list_neighbours(rules: MultiGridRules, state: MultiGridState, person: Any) -
         bits = state.taken[strip, row - body + line] >> shift & whole_line
         bits ^= (line == body) << body  # not oneself
         while bits:
-            state.neighbours[count] = line * WINDOW + lowest_bit(bits)
+            place, bits = first_and_rest(bits)
+            state.neighbours[count] = line * WINDOW + place
             count += 1
-            bits &= bits - 1  # drop the lowest
     return count
 
 
@@ -120,7 +194,7 @@ def fetch_surroundings(
     rows = state.taken.shape[1]
     seen = (person.column - rules.body) // WINDOW * rows + person.row
     marked = person.column // WINDOW * rows + person.row
-    prefetch(terrain.sites, person.row * terrain.columns + person.column)
+    prefetch(terrain.sites, site_of(terrain, person))
     for word in (seen - rules.body, seen + rules.body, marked, marked - rows):
         prefetch(state.taken, word)
     if rules.in_total:

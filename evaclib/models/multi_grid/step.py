@@ -10,8 +10,8 @@ import numpy as np
 from evaclib.core.compiled import inline, kernel
 from evaclib.core.numerics import below, uniform
 from evaclib.models.lattice.cells import STAY, STEPS
-from evaclib.models.lattice.instructions import has
 from evaclib.models.lattice.pace import Pace, moves_due
+from evaclib.models.lattice.step_sets import has
 from evaclib.models.multi_grid import shortcuts
 from evaclib.models.multi_grid.arrays import MultiGridRules, MultiGridState, Terrain
 from evaclib.models.multi_grid.equations import transition_weights
@@ -53,7 +53,7 @@ def _round(
         person = state.people[index]
         due = moves_due(pace, person.number, step)
         if turn < due and _move(rules, terrain, state, person):
-            state.exit[person.number] = terrain.exit[person.row * terrain.columns + person.column]
+            state.exit[person.number] = terrain.exit[shortcuts.site_of(terrain, person)]
             state.exit_step[person.number] = step + (turn + 1) / due
         else:
             state.people[kept] = person
@@ -64,7 +64,7 @@ def _round(
 @inline
 def _move(rules: MultiGridRules, terrain: Terrain, state: MultiGridState, person: Any) -> bool:
     """Draw one step and take it. Returns whether the person has left."""
-    site = person.row * terrain.columns + person.column
+    site = shortcuts.site_of(terrain, person)
     here = terrain.sites[site]
     neighbours = shortcuts.list_neighbours(rules, state, person)
     total = transition_weights(rules, terrain, state, person, neighbours)
