@@ -37,10 +37,10 @@ _CONSTANT = re.compile(r"\b[A-Z][A-Z0-9_]*\b")
 _NOT_COMPILED = (".scene.", ".core.values", ".core.warn", ".core.compile_cache")
 _CONFIG: Any = numba.config
 _LONGEST_WAIT = 120  # seconds, for another process that may have been suspended
-_COMPILE = """
-import importlib, pickle, sys
-module, name, signature = pickle.load(sys.stdin.buffer)
-getattr(importlib.import_module(module), name).compile(signature)
+_CALL = """
+import pickle, pkgutil, sys
+name, argument = pickle.loads(sys.stdin.buffer.read())
+pkgutil.resolve_name(name)(argument)
 """
 _asked_for: set[Callable[..., Any]] = set()
 
@@ -63,6 +63,23 @@ def compiled_with_cache(function: Callable[..., Any], **options: Any) -> Any:
     return compiled
 
 
+def call_aside(name: str, argument: Any) -> subprocess.Popen[bytes]:
+    """Start another Python, with the same evaclib, on a "module:function" that compiles kernels.
+
+    It prints nothing. If it fails, the process that needs a kernel compiles it, and shows why.
+    """
+    process = subprocess.Popen(
+        [sys.executable, "-P", "-c", _CALL],
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+    )
+    request = pickle.dumps((name, argument))
+    threading.Thread(target=process.communicate, args=[request], daemon=True).start()
+    return process
+
+
 def compile_aside(function: Any, *arguments: Any) -> None:
     """Have another process start on a kernel that was never compiled, and will soon be needed."""
     if function in _asked_for or not hasattr(function, "stats"):  # numba is switched off
@@ -72,12 +89,8 @@ def compile_aside(function: Any, *arguments: Any) -> None:
     if not function.stats.cache_path or _cached_files(function, "nbc"):
         return
     if (os.cpu_count() or 1) > 1 and python.name.lower().startswith("python"):  # not embedded
-        request = function.__module__, function.__name__, tuple(map(numba.typeof, arguments))
-        # If it fails, this process compiles the kernel, and shows why.
-        options = {"input": pickle.dumps(request), "capture_output": True}
-        options["env"] = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
-        command = [python, "-P", "-c", _COMPILE]
-        threading.Thread(target=subprocess.run, args=[command], kwargs=options, daemon=True).start()
+        signature = tuple(map(numba.typeof, arguments))
+        call_aside(f"{function.__module__}:{function.__name__}.compile", signature)
 
 
 def _compile_once(kernel: Any, compile_or_load: Any, folder: Path, signature: Any) -> Any:
@@ -124,8 +137,11 @@ class _Notice(event.Listener):
 @functools.cache  # once in a process
 def _say_compiling() -> None:
     words = "Compiling the model. This can take a minute, and happens only once for each model."
-    # Under `evaclib run` this reaches the terminal, and stays out of the saved notebook.
-    stream = sys.__stdout__ if SETTINGS_VARIABLE in os.environ else sys.stderr
+    stream: Any = sys.stderr
+    if SETTINGS_VARIABLE in os.environ:  # `evaclib run`: to the terminal, not the saved notebook
+        stream = sys.__stdout__
+    elif "ipykernel" in sys.modules:  # Jupyter would show stderr in red, like an error
+        stream = sys.stdout
     if not os.environ.get("EVACLIB_QUIET"):
         print(words, file=stream, flush=True)
 

@@ -3,7 +3,6 @@
 import contextlib
 import dataclasses
 import functools
-import importlib
 import inspect
 import json
 import math
@@ -15,8 +14,9 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar, cast, get_args
 
 import numpy as np
 
+from evaclib.core import hooks
 from evaclib.core.spelling import check_spelling, spelling_checked
-from evaclib.core.warn import callers, warn
+from evaclib.core.warn import warn
 
 Point = tuple[float, float]
 Owner = TypeVar("Owner", bound=type)
@@ -112,8 +112,7 @@ class Drawable:
     """Lets a room or a scenario show itself as a picture in Jupyter."""
 
     def _repr_png_(self) -> Any:
-        # Looked up only now, so that computing never has to load the code that draws.
-        return importlib.import_module("evaclib.view").plan(self)._repr_png_()
+        return hooks.draw(self)._repr_png_()
 
 
 class Storable:
@@ -136,10 +135,10 @@ class Storable:
 
     def __post_init__(self) -> None:
         """Check the `checked` fields, even those to which a subclass gives a new default."""
-        for base in type(self).__mro__:
-            for field in vars(base).get("__dataclass_fields__", {}).values():
-                if "bounds" in field.metadata:
-                    self._set(field.name, _checked_value(field, getattr(self, field.name)))
+        bases = (vars(base).get("__dataclass_fields__", {}) for base in type(self).__mro__)
+        for field in dict.fromkeys(field for fields in bases for field in fields.values()):
+            if "bounds" in field.metadata:
+                self._set(field.name, _checked_value(field, getattr(self, field.name)))
 
     def to_json(self) -> str:
         """Return every field as JSON text. Equal values give equal text."""
@@ -189,14 +188,19 @@ class Storable:
             warn(f"{' and '.join(unused)} will change nothing, because {because}")
 
     def _is_given(self, name: str) -> bool:
-        """Whether a field comes from the user, rather than a preset, a file or an older value."""
+        """Whether a field comes from the user, rather than from a preset or a file."""
         if (given := _given.get()) is not None:
             return name in given
-        for frame in callers():
-            if frame.f_globals.get("__name__") == "dataclasses":  # in `replace(original, ...)`
-                original = frame.f_locals.get("obj", frame.f_locals.get("self"))
-                return getattr(original, name, None) != getattr(self, name)
-        return True
+        return (name, getattr(self, name)) not in self._nearest_preset().items()
+
+    def _nearest_preset(self) -> dict[str, Any]:
+        """The fields of the preset, or else the defaults, from which the fewest of ours differ."""
+        kind = next(base for base in type(self).__mro__ if not is_own(base))
+        if not (presets := presets_of(kind)):
+            return {}
+        names = [field.name for field in dataclasses.fields(kind)]
+        origins = [{name: getattr(each, name) for name in names} for each in [kind(), *presets]]
+        return min(origins, key=lambda fields: sum(getattr(self, n) != fields[n] for n in names))
 
 
 @contextlib.contextmanager
@@ -246,6 +250,7 @@ def _type_name(kind: type) -> str:
     return f"own {kind.__name__}" if is_own(kind) else kind.__name__
 
 
+@functools.cache
 def presets_of(owner: type) -> list[Any]:
     """Return what each preset of a class gives without overrides."""
     members = inspect.getmembers_static(owner)
@@ -274,9 +279,8 @@ def _decode(value: Any) -> Any:
 
 
 def _type_named(name: str) -> type[Storable]:
-    for public in ("evaclib", "evaclib.measures"):
-        if name not in Storable._types and not name.startswith("own "):
-            getattr(importlib.import_module(public), name, None)  # importing a class registers it
+    if name not in Storable._types and not name.startswith("own "):
+        hooks.load_class(name)  # importing a class registers it
     # Format version 1 did not mark the user's classes.
     if kind := Storable._types.get(name) or Storable._types.get(f"own {name}"):
         return kind

@@ -1,12 +1,15 @@
 """Warnings that point at the user's own line."""
 
 import contextlib
+import dataclasses
+import os
 import sys
 import warnings
 from collections.abc import Iterator
 from contextvars import ContextVar
 from types import FrameType
 
+_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 _told: ContextVar[set[str] | None] = ContextVar("told", default=None)
 
 
@@ -20,12 +23,14 @@ def each_once() -> Iterator[None]:
         _told.reset(token)
 
 
-def callers() -> Iterator[FrameType]:
-    """Yield the frames that led to the calling function, innermost first."""
-    frame = sys._getframe(1).f_back
-    while frame:
-        yield frame
-        frame = frame.f_back
+def is_ours(frame: FrameType) -> bool:
+    """Return whether a frame runs a line of the library."""
+    return frame.f_code.co_filename.startswith(_PACKAGE)
+
+
+def _makes_a_dataclass(frame: FrameType) -> bool:
+    file, name = frame.f_code.co_filename, frame.f_code.co_name
+    return file == dataclasses.__file__ or (file, name) == ("<string>", "__init__")
 
 
 def warn(message: str | UserWarning) -> None:
@@ -34,11 +39,7 @@ def warn(message: str | UserWarning) -> None:
         if str(message) in told:
             return
         told.add(str(message))
-    level = 2
-    for frame in callers():
-        package = frame.f_globals.get("__name__", "").partition(".")[0]
-        generated = frame.f_code.co_filename == "<string>" and frame.f_code.co_name == "__init__"
-        if package not in ("evaclib", "dataclasses") and not generated:
-            break
-        level += 1
+    level, frame = 2, sys._getframe(1)
+    while frame.f_back and (is_ours(frame) or _makes_a_dataclass(frame)):
+        level, frame = level + 1, frame.f_back
     warnings.warn(message, stacklevel=level)

@@ -9,6 +9,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from evaclib.core.warn import is_ours
+
 FilePath = str | os.PathLike[str]
 
 METRES_PER = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "in": 0.0254}
@@ -87,7 +89,7 @@ def refusing(kind: str) -> Iterator[None]:
 
 def _raised_here(error: Exception) -> bool:
     *_, (frame, _) = traceback.walk_tb(error.__traceback__)
-    return str(frame.f_globals.get("__name__")).startswith("evaclib.")
+    return is_ours(frame)
 
 
 def check_size(size: int, megabytes: int, what: str = "the file") -> None:

@@ -2,7 +2,6 @@
 
 import contextlib
 import subprocess
-import sys
 from collections.abc import Iterator
 
 _MODELS = ("SocialForce", "Trace", "FloorField", "MultiGrid")
@@ -11,11 +10,9 @@ _MODELS = ("SocialForce", "Trace", "FloorField", "MultiGrid")
 @contextlib.contextmanager
 def in_the_background() -> Iterator[list[subprocess.Popen[bytes]]]:
     """Compile each model in a process of its own, for as long as a `with` block lasts."""
-    from evaclib.project.kernels import python_running
+    from evaclib.core.compile_cache import call_aside  # slow to import
 
-    commands = [[*python_running("evaclib.project.compiling"), name] for name in _MODELS]
-    # A real fault shows again, with its cause, on the model's first run.
-    processes = [subprocess.Popen(command, stderr=subprocess.DEVNULL) for command in commands]
+    processes = [call_aside("evaclib.project.compiling:_run_briefly", name) for name in _MODELS]
     try:
         yield processes
     finally:
@@ -44,4 +41,4 @@ def _run_briefly(name: str) -> None:
 
 
 if __name__ == "__main__":
-    _run_briefly(sys.argv[1]) if sys.argv[1:] else compile_models()
+    compile_models()

@@ -3,6 +3,7 @@
 import dataclasses
 import warnings
 
+import numpy as np
 import pytest
 
 import evaclib as ev
@@ -26,6 +27,23 @@ def test_a_presets_own_values_are_never_complained_of():
         ev.FloorField.chen2018(attacker=False),
     ):
         assert type(model).from_json(model.to_json()) == model
+
+
+@pytest.mark.parametrize(
+    ("make", "setting"),
+    [
+        (lambda: ev.FloorField(threat_coupling=0.6), "threat_coupling=0.6"),  # as in chen2018
+        (lambda: ev.SocialForce(avoidance_range=0.5), "avoidance_range=0.5"),  # as in calibrated
+        (lambda: dataclasses.replace(ev.FloorField.chen2018(), decay=0.5), "decay=0.5"),
+        (
+            lambda: ev.Crowd(positions=[(1, 1), (2, 2)], region=ROOM.wkt, desired_speed=np.ones(2)),
+            "region=",
+        ),
+    ],
+)
+def test_a_users_idle_value_is_named_even_if_a_preset_has_it_too(make, setting):
+    (message,) = told(make)
+    assert message.startswith(setting)
 
 
 def test_a_sweep_through_zero_warns_once_and_runs():

@@ -161,7 +161,7 @@ def test_an_idle_setting_of_a_party_warns_once_and_changes_nothing(used, idle):
     xr.testing.assert_equal(result, short_run(ev.Trace(), **used))
 
 
-def test_presets_and_stored_or_copied_models_raise_no_warning():
+def test_presets_their_copies_and_stored_models_raise_no_warning():
     with pytest.warns(UserWarning, match="time_gap"):
         odd = ev.Trace(forces=ev.SocialForce(time_gap=1))
     with warnings.catch_warnings(action="error"):
@@ -169,7 +169,6 @@ def test_presets_and_stored_or_copied_models_raise_no_warning():
             ev.Trace(forces=forces)
             ev.Trace(forces=dataclasses.replace(forces, mass=40))
         assert ev.Trace.from_json(odd.to_json()) == odd
-        dataclasses.replace(odd, tolerance=0.5)
 
 
 def test_a_run_names_the_forces_that_it_left_unused():

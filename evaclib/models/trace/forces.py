@@ -6,7 +6,6 @@ Trace takes the forces but steers by itself. `model` calls these, to warn of unu
 import copy
 import dataclasses
 
-from evaclib.core.values import presets_of
 from evaclib.models.forces.world import Forces
 from evaclib.models.social_force.model import SocialForce
 
@@ -15,16 +14,9 @@ HONOURED = {"desired_speed", "radius", *(field.name for field in dataclasses.fie
 
 def unused_fields(forces: SocialForce) -> list[str]:
     """Return the names of the fields that are not at their defaults, and are not honoured."""
-    return [name for name in _differences(forces, type(forces)()) if name not in HONOURED]
-
-
-def unused_by_user(forces: SocialForce) -> list[str]:
-    """Return those of `unused_fields` that do not come from the preset most like `forces`."""
-    if not (unused := unused_fields(forces)):
-        return []
-    origins = [type(forces)(), *presets_of(type(forces))]
-    changed = min((_differences(forces, origin) for origin in origins), key=len)
-    return [name for name in unused if name in changed]
+    defaults = vars(type(forces)())
+    changed = (name for name, default in defaults.items() if getattr(forces, name) != default)
+    return [name for name in changed if name not in HONOURED]
 
 
 def honoured_part(forces: SocialForce) -> SocialForce:
@@ -33,8 +25,3 @@ def honoured_part(forces: SocialForce) -> SocialForce:
     for name in unused_fields(forces):
         part._set(name, getattr(defaults, name))
     return part
-
-
-def _differences(one: SocialForce, other: SocialForce) -> list[str]:
-    names = [field.name for field in dataclasses.fields(one)]
-    return [name for name in names if getattr(one, name) != getattr(other, name)]

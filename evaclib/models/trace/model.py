@@ -11,14 +11,13 @@ import numpy as np
 import xarray as xr
 
 from evaclib.core.values import checked, points
-from evaclib.core.warn import warn
 from evaclib.models.engine import Engine, coded, quantity
 from evaclib.models.scenario import Model, Scenario
 from evaclib.models.social_force.model import SocialForce
 from evaclib.models.trace import arrays
 from evaclib.models.trace.engine import TraceEngine
 from evaclib.models.trace.equations import nodes_of_path
-from evaclib.models.trace.forces import honoured_part, unused_by_user, unused_fields
+from evaclib.models.trace.forces import honoured_part, unused_fields
 from evaclib.models.trace.start import check_space
 from evaclib.scene.crowd import Crowd, head_count
 from evaclib.scene.distributions import check_lengths
@@ -97,9 +96,8 @@ class Trace(Model):
             self._warn_unused("turn_rule", because="tolerance=None finds no turns")
         if not isinstance(self.forces, SocialForce):
             raise ValueError(f"forces must be a SocialForce, not {self.forces!r:.60}")
-        if self._is_given("forces") and (names := unused_by_user(self.forces)):
-            settings = " and ".join(f"{name}={getattr(self.forces, name)!r}" for name in names)
-            warn(f"{settings} will change nothing, because Trace does its own steering")
+        because = "Trace does its own steering"
+        self.forces._warn_unused(*unused_fields(self.forces), because=because)
 
     def key_nodes(self, path: Any) -> xr.Dataset:
         """The nodes that this model issues as a leader passes the (x, y) points of `path`.
