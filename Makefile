@@ -2,7 +2,7 @@
 PYTHON ?= python3
 RUN := .venv/bin/python -m
 
-.PHONY: help reproduce lab explore site lint quick test other-python
+.PHONY: help reproduce lab explore site lint quick test test-setups test-notebooks other-python
 .NOTPARALLEL:
 
 help:
@@ -11,7 +11,9 @@ help:
 	@echo "make explore    serve the explorer as an app, to this machine only"
 	@echo "make site       write the tutorial, the studies and the manual as a web site"
 	@echo "make quick      lint, types and the fast tests"
-	@echo "make test       lint, types, tests and notebooks"
+	@echo "make test       lint, types and the tests"
+	@echo "make test-setups     the tests of other set-ups: processors, installs, servers, many seeds"
+	@echo "make test-notebooks  run every notebook, and compare it with its stored outputs"
 
 reproduce lab explore: .venv/installed
 	@$(RUN) evaclib.cli $@
@@ -26,13 +28,18 @@ lint: .venv/installed-dev
 	.venv/bin/lint-imports --no-cache
 
 quick: lint
-	$(RUN) pytest -n 2 --dist worksteal -m "not slow and not browser"
+	$(RUN) pytest -n 2 --dist worksteal -m "not slow and not browser and not setups"
 
 # The models compile while the linters run.
-# The notebooks get an empty output folder, so that they must match from published results alone.
 test: .venv/installed-dev
 	$(RUN) evaclib.project.compiling & $(MAKE) lint; status=$$?; wait $$! && exit $$status
-	$(RUN) pytest -n 2 --dist worksteal
+	$(RUN) pytest -n 2 --dist worksteal -m "not setups"
+
+test-setups: .venv/installed-dev
+	$(RUN) pytest -n 2 --dist worksteal -m setups
+
+# The notebooks get an empty output folder, so that they must match from published results alone.
+test-notebooks: .venv/installed-dev
 	rm -rf output/nbval
 	EVACLIB_OUTPUT="$$PWD/output/nbval" $(RUN) pytest -n 2 --dist loadscope \
 		--nbval --nbval-current-env notebooks

@@ -148,8 +148,8 @@ class FloorField(LatticeModel):
         scale of S, and k_S = 1 - k_T, so the threat outweighs the exit from k_T = 0.5 on, as in
         the paper. The interaction has a fifth of 1 - k_T.
 
-        Given a curved `threat_shape`, or just a `threat_scale`, it is the preset of release 0.1.0,
-        in which the three couplings sum to 1.
+        Given a curved `threat_shape`, or just a `threat_scale`, the threat fades with distance,
+        and the three couplings sum to 1.
 
         >>> ev.FloorField.chen2018(threat_coupling=0.8).static_coupling
         0.2
