@@ -20,8 +20,8 @@ from evaclib.core.schema import described, run_of
 from evaclib.core.text import counted
 from evaclib.core.warn import warn
 from evaclib.io import recordings
+from evaclib.io.building import room_of
 from evaclib.io.plan_text import read_text
-from evaclib.io.plans import room_of
 from evaclib.io.shapes import Drawing
 from evaclib.io.text import FilePath, metres_per, opening, quoted, text_of
 from evaclib.io.track_text import given_order, read_positions

@@ -55,18 +55,39 @@ def fit_exits(floor: Any, exits: Sequence[Any], notes: list[Note]) -> tuple[Any,
 
 
 def _on_one_wall(ends: Any, floor: Any, edges: np.ndarray, overshoot: float) -> np.ndarray | None:
+    """The stretch of the nearest wall that a line runs along, unless floor lies behind that."""
+    door = _along_wall(ends, edges, overshoot)
+    if door is None or _is_inner_door(ends, door, floor):
+        return None
+    return door
+
+
+def wall_faces(ends: Any, floor: Any) -> list[np.ndarray]:
+    """Return the doors that a line within a wall could mean: one for each side that has floor."""
+    edges, middle = edges_of(floor), np.mean(ends, axis=0)
+    is_facing = beside_edges([middle, middle], edges)[1][:, 0] < 0
+    heading = (edges[:, 1] - edges[:, 0]) @ np.subtract(ends[1], ends[0])
+    faces = [
+        _along_wall(ends, edges[is_facing & is_on_side], REACH, reach=THICKEST_WALL)
+        for is_on_side in (heading > 0, heading < 0)
+    ]
+    return [face for face in faces if face is not None]
+
+
+def _along_wall(
+    ends: Any, edges: np.ndarray, overshoot: float, reach: float = REACH
+) -> np.ndarray | None:
     """The stretch of the nearest wall that a line runs along, if there is one."""
     position, side, length = beside_edges(ends, edges)
     within, width = position.clip(0, length), np.hypot(*np.ptp(ends, axis=0))
     distance = abs(side).max(axis=1)
-    fits = (distance <= REACH + 1e-9) & (abs(position - within).max(axis=1) <= overshoot)
+    fits = (distance <= reach + 1e-9) & (abs(position - within).max(axis=1) <= overshoot)
     fits &= (np.ptp(position, axis=1) > 0.95 * width) & (np.ptp(within, axis=1) > 0.7 * width)
     if not fits.any():
         return None
     edge = np.where(fits, distance, np.inf).argmin()
     start, along = edges[edge, 0], (edges[edge, 1] - edges[edge, 0]) / length[edge]
-    door = start + np.outer(within[edge], along)
-    return None if _is_inner_door(ends, door, floor) else door
+    return start + np.outer(within[edge], along)
 
 
 def _is_inner_door(ends: Any, door: np.ndarray, floor: Any) -> bool:

@@ -34,6 +34,10 @@ class Note(NamedTuple):
         return ("" if self.place is None else f"at {point_text(self.place)}, ") + self.text + size
 
 
+class UrgentNote(Note):
+    """A note that comes before all others, whatever floor it changes."""
+
+
 def point_text(point: Sequence[float]) -> str:
     """Return a place in metres as a message gives it, to the centimetre."""
     x, y = (round(value, 2) + 0.0 for value in point)
@@ -41,20 +45,21 @@ def point_text(point: Sequence[float]) -> str:
 
 
 def ranked(notes: Sequence[Note]) -> list[Note]:
-    """Return each note once, with those that change the most floor first."""
-    return sorted(dict.fromkeys(notes), key=lambda note: -round(note.area, 6))
+    """Return each note once, with urgent ones first, and then those that change the most floor."""
+    by_area = sorted(dict.fromkeys(notes), key=lambda note: -round(note.area, 6))
+    return sorted(by_area, key=lambda note: not isinstance(note, UrgentNote))
 
 
 class PlanWarning(UserWarning):
     """A plan was not taken exactly as drawn. `notes` lists every difference, largest first.
 
     The message leaves out only small notes: never one about a whole layer or file, nor one that
-    changes a square metre of floor or more.
+    changes a square metre of floor or more. It ends with `advice`, if there is any.
     """
 
-    def __init__(self, notes: Sequence[Note]) -> None:
-        super().__init__(notes)
-        self.notes = ranked(notes)
+    def __init__(self, notes: Sequence[Note], advice: str = "") -> None:
+        super().__init__(notes, advice)
+        self.notes, self.advice = ranked(notes), advice
 
     def __str__(self) -> str:
         lines = [
@@ -64,7 +69,7 @@ class PlanWarning(UserWarning):
         ]
         if rest := len(self.notes) - len(lines):
             lines.append(f"and {rest} more, each of which changes less than 1 m² of floor")
-        return "check the plan: " + "; ".join(lines)
+        return "check the plan: " + "; ".join(lines) + self.advice
 
 
 class PlanError(ValueError):

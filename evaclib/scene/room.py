@@ -1,6 +1,7 @@
 """The walkable area and its exits."""
 
 import functools
+import numbers
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Self
@@ -139,8 +140,8 @@ class Room(Storable, Drawable):
     ) -> Self:
         """Return a room from (0, 0) to (width, height), in metres. Exit k is `doors[k]`.
 
-        `obstacles` are pillars, inner walls or furniture, each a Shapely polygon or WKT. They may
-        overlap each other and the outer walls, but not a door.
+        `obstacles` are pillars, inner walls or furniture, each a Shapely polygon, WKT or a list of
+        corners. They may overlap each other and the outer walls, but not a door.
 
         >>> door = ev.Door(wall="right", center=2, width=1)
         >>> ev.Room.rectangle(width=6, height=4, doors=[door]).exits
@@ -217,20 +218,34 @@ def area_wkt(name: str, given: Any) -> str:
         reason = shapely.is_valid_reason(shape)
         hint = ": its outline crosses itself or an obstacle" if "intersection" in reason else ""
         raise PlanError(f"{name} is not a valid polygon{hint} ({reason})", invalid_place(shape))
-    left, bottom, right, top = shape.bounds
+    wkt = _rounded(name, shape)
+    left, bottom, right, top = shapely.from_wkt(wkt).bounds
     if not 0.1 <= (extent := max(right - left, top - bottom)) <= limits.EXTENT:
         raise ValueError(
             f"{name} is {extent:g} m across, but must be 0.1 to {limits.EXTENT:g} m. "
             f"Is it drawn in {'degrees' if extent < 1 else 'millimetres'} instead of metres?"
         )
-    return shapely.to_wkt(shape, rounding_precision=_DIGITS, output_dimension=2)
+    return wkt
+
+
+def _rounded(name: str, shape: Any) -> str:
+    """WKT that can be read back: rounding can make an outline touch itself, and that is mended."""
+    for _ in range(3):
+        wkt = shapely.to_wkt(shape, rounding_precision=_DIGITS, output_dimension=2)
+        rounded = shapely.from_wkt(wkt)
+        if rounded.is_valid and not rounded.is_empty:
+            return wkt
+        shape = shapely.make_valid(rounded, method="structure", keep_collapsed=False)
+    raise ValueError(f"{name} has parts that are thinner than a nanometre; is it drawn in metres?")
 
 
 def listed_exits(given: Any) -> list[Any]:
     """Return the exits in an argument that holds none, one or several."""
-    if isinstance(given, str | shapely.Geometry | Door):
+    if given is None:
+        return []
+    if isinstance(given, str) or not np.iterable(given):
         return [given]
-    return [] if given is None else list(given)
+    return list(given)
 
 
 def drawn_exits(given: Iterable[Any], floor: Any) -> list[Any]:
@@ -284,6 +299,8 @@ def _one_floor(shape: Any, notes: list[Note]) -> tuple[Any, list[Any]]:
 def _geometry(name: str, given: Any) -> Any:
     if isinstance(given, shapely.Geometry):
         return given
+    if isinstance(given, list | tuple | np.ndarray | numbers.Number):
+        return _polygon(name, given)
     if str(given).upper().count("GEOMETRYCOLLECTION") > DEEPEST_NESTING:
         raise ValueError(f"{name} nests more than {DEEPEST_NESTING} collections")
     try:
@@ -291,6 +308,17 @@ def _geometry(name: str, given: Any) -> Any:
             return shapely.from_wkt(str(given))
     except (shapely.errors.ShapelyError, NotImplementedError) as error:
         raise ValueError(f"{name} is not valid WKT ({error}): {given!r:.60}") from None
+
+
+def _polygon(name: str, corners: Any) -> shapely.Polygon:
+    """Four numbers are refused: their last two could be a corner, or a width and a height."""
+    try:
+        return shapely.Polygon(points(name, corners))
+    except ValueError:
+        raise ValueError(
+            f"{name} must be a Shapely polygon, WKT, or a list of three or more corners (x, y), "
+            f"not {corners!r:.60}; for a rectangle, give shapely.box(left, bottom, right, top)"
+        ) from None
 
 
 def line_ends(name: str, given: Any) -> Segment:

@@ -17,6 +17,7 @@ def test_obstacles_are_cut_out_of_the_floor():
     pillar, wall = box(2, 1, 3, 2), box(4, -1, 4.2, 3)
     assert hall([pillar]) == hall([pillar.wkt]) == hall(pillar)
     assert hall([pillar, box(2.5, 1, 3.5, 2), wall]).area == pytest.approx(24 - 1.5 - 0.6)
+    assert hall([[(3, 1), (3, 2), (2, 2), (2, 1)]]) == hall([pillar])
     assert hall([]).wkt == "POLYGON ((6 0, 6 4, 0 4, 0 0, 6 0))"
 
 
@@ -27,7 +28,9 @@ def test_obstacles_are_cut_out_of_the_floor():
         (box(5, 2, 6, 3), r"stands in doors\[0\]"),
         (shapely.Point(2, 2), "must be a polygon"),
         ("POLYGON ((1 1, 2 2, 2 1, 1 2, 1 1))", "does not cross itself"),
-        ((2, 1, 3, 2), "not valid WKT"),
+        ((2, 1, 3, 2), r"not \(2, 1, 3, 2\); for a rectangle, give shapely.box\(left"),
+        ([(2, 1), (3, 2)], "three or more corners"),
+        (2, "three or more corners"),
     ],
 )
 def test_a_bad_obstacle_is_named(obstacle, message):
