@@ -1,9 +1,10 @@
 """A room from the shapes of a `Drawing`, whatever file they came from: `room_of`.
 
-The shapes are checked and put in metres, `walls.py` settles what is floor and what is solid, and
-the floor is mended and given its exits. Every fault that is found on the way goes into one error.
+The shapes are checked, `walls.py` settles what is floor and what is solid, and the floor is mended
+and given its exits. `findings.py` then says what may surprise. All faults go into one error.
 """
 
+import contextlib
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -11,69 +12,91 @@ from typing import Any
 import numpy as np
 import shapely
 
-from evaclib.io.layers import STAIR_UP
-from evaclib.io.shapes import SOLID, STOREY, Drawing, Shape
+from evaclib.io import findings
+from evaclib.io.shapes import (
+    DESCRIPTIVE,
+    SOLID,
+    STOREY,
+    Drawing,
+    Shape,
+    geometries_of,
+    is_wide,
+    likely_unit,
+)
 from evaclib.io.text import quoted
 from evaclib.io.walls import settled
-from evaclib.scene.cracks import mend_floor, union_of, valid_parts
+from evaclib.scene.cracks import THICKEST_WALL, mend_floor, union_of, valid_parts
 from evaclib.scene.doors import fit_exits
-from evaclib.scene.outline import SNAP, Note, PlanError, all_faults
+from evaclib.scene.outline import SNAP, Note, PlanError, all_faults, place_of, point_text
 from evaclib.scene.room import Room, Zone, area_wkt, drawn_exits
 
 # Without `unit`, a plan beyond these is taken for a drawing in another unit.
 _WIDEST_PLAN = 1000.0
 _WIDEST_EXIT = 40.0
 _NARROWEST_PLAN = 0.5
-
-
-def in_metres(geometries: list[Any], scale: float | None) -> list[Any]:
-    """Return geometries in metres, given the length of their unit."""
-    return list(shapely.transform(np.array(geometries, object), lambda xy: xy * (scale or 1.0)))
+_MOSTLY = 0.9
 
 
 def room_of(drawing: Drawing, more_exits: list[Any], wall_thickness: float) -> Room:
-    """Return the room that a drawing shows, which may have no exit. The drawing ends in metres."""
+    """Return the room that a drawing in metres shows. It may have no exit."""
     if unused := sorted(drawing.layers.keys() - drawing.labels):
         drawing.notes.append(Note(f"no shape is on the layer {', '.join(map(quoted, unused))}"))
     _check_scale(drawing)
-    scaled = in_metres([shape.geometry for shape in drawing.shapes], drawing.scale)
-    drawing.left_out = in_metres(drawing.left_out, drawing.scale)
-    drawing.doors = in_metres(drawing.doors, drawing.scale)
-    drawing.shapes = [
-        shape._replace(geometry=geometry, height=shape.height * (drawing.scale or 1.0))
-        for shape, geometry in zip(drawing.shapes, scaled, strict=True)
-    ]
+    room = None
     try:
-        shapes = [part for shape in drawing.shapes for part in _valid(shape, drawing)]
-        exits = _exits(shapes, drawing)
-        for each in drawn_exits(more_exits, shapely.GeometryCollection(scaled)):
+        drawing.shapes = [part for shape in drawing.shapes for part in _valid(shape, drawing)]
+        _settle_rooms(drawing)
+        exits, everything = _exits(drawing), geometries_of(drawing.shapes)
+        for each in drawn_exits(more_exits, shapely.GeometryCollection(list(everything))):
             exits.append(Shape("", shapely.LineString(each) if isinstance(each, tuple) else each))
-        shapes, exits = settled([each for each in shapes if not each.is_exit], exits, drawing)
+        shapes, exits = settled(exits, drawing)
         _check_storeys(shapes, drawing)
-        shapes = _with_overlays(shapes, drawing)
-        floor = _floor(shapes, drawing)
+        floor, exits = _with_sides_chosen(_floor(shapes, drawing), exits, drawing)
+        drawing.floor = floor
         room = _room(floor, exits, _zones(shapes, floor, drawing), wall_thickness, drawing)
     except PlanError as error:
-        raise all_faults([*drawing.faults, error]) from None
+        drawing.faults.append(error)
+    drawing.recast({"guess"}, "unknown")
+    findings.report_unused(drawing.floor, drawing)
+    if room is not None and room.exits:
+        findings.report_exits(room, exits, drawing)
+        findings.report_sealed(room, drawing)
     if room is None or drawing.faults:
         raise all_faults(drawing.faults)
-    if drawing.is_cad and room.exits:
-        _note_surprises(room, drawing)
     return room
 
 
-def _note_surprises(room: Room, drawing: Drawing) -> None:
-    """CAD drawings hold much that was not drawn for us, such as arrows and lines across doors."""
-    floor, exits = room.polygon, [shapely.LineString(ends) for ends in room.exits]
-    if inner := [
-        str(k) for k, line in enumerate(exits) if not floor.boundary.dwithin(line.centroid, SNAP)
-    ]:
-        drawing.note_once(
-            f"these exits are not in a wall, and whoever crosses one is out: {', '.join(inner)}"
-        )
-    parts = shapely.get_parts(floor)
-    for part in np.delete(parts, shapely.STRtree(parts).query(exits, "dwithin", SNAP)[1]):
-        drawing.note("a part of the floor has no way to an exit", part)
+def _settle_rooms(drawing: Drawing) -> None:
+    """A room, or a bare polygon with a speed factor, is floor unless it lies on other floor."""
+    floors = geometries_of(shape for shape in drawing.shapes if shape.is_floor)
+    tree = shapely.STRtree(shapely.polygons(shapely.get_exterior_ring(floors)))
+    for index, shape in enumerate(drawing.shapes):
+        if shape.role != "room":
+            continue
+        area = shape.geometry
+        overlap = area & shapely.union_all(tree.geometries[tree.query(area)])
+        role = ""
+        if overlap.area > area.area / 2 or is_wide(overlap, THICKEST_WALL):
+            role = "zone" if shape.speed_factor else "label"
+        drawing.shapes[index] = shape._replace(role=role)
+
+
+def _with_sides_chosen(floor: Any, exits: list[Shape], drawing: Drawing) -> tuple[Any, list[Shape]]:
+    """Where the caller's exit is one face of a wall that holds the file's, it takes its place."""
+    exits = list(exits)
+    for given in [shape for shape in exits if not shape.place]:
+        for index, shape in enumerate(exits):
+            is_near = shape.geometry.hausdorff_distance(given.geometry) <= THICKEST_WALL
+            if not is_near or not shape.place or not findings.sides_of(shape, floor):
+                continue
+            exits.remove(given)
+            exits[index] = shape._replace(geometry=given.geometry)
+            for _, part in findings.sides_of(shape, floor):
+                if not shapely.dwithin(part, geometries_of(exits), SNAP).any():
+                    drawing.note(f"the floor beyond exit {index} is outside, and is not used", part)
+                    floor = shapely.normalize(floor - part)
+            break
+    return floor, exits
 
 
 def _room(
@@ -81,30 +104,47 @@ def _room(
 ) -> Room | None:
     """The room, or else None and a fault for each exit that does not fit."""
 
-    def attempt(numbers: Sequence[int], zones: tuple[Zone, ...], notes: list[Note]) -> Room | None:
-        def name(match: re.Match[str]) -> str:
-            number = numbers[int(match[1])]
-            place = exits[number].place
-            return f"exit {number} ({place})" if place else f"exits[{number}]"
+    def attempt(numbers: Sequence[int], zones: tuple[Zone, ...], notes: list[Note]) -> Room:
+        drawn = drawn_exits([exits[k].geometry for k in numbers], floor)
+        mended, fitted = fit_exits(floor, drawn, notes)
+        return Room(wkt=mended, exits=fitted, wall_thickness=wall_thickness, zones=zones)
 
+    def name(number: int) -> str:
+        place = exits[number].place
+        return f"exit {number} ({place})" if place else f"exits[{number}]"
+
+    with contextlib.suppress(PlanError):
+        return attempt(range(len(exits)), zones, drawing.notes)
+    fitting = []
+    for number, shape in enumerate(exits):
         try:
-            drawn = drawn_exits([exits[k].geometry for k in numbers], floor)
-            mended, fitted = fit_exits(floor, drawn, notes)
-            return Room(wkt=mended, exits=fitted, wall_thickness=wall_thickness, zones=zones)
+            attempt([number], (), [])
+            fitting.append(number)
         except PlanError as error:
-            drawing.fault(re.sub(r"exits\[(\d+)\]", name, str(error)), error.place)
-            return None
-
-    if room := attempt(range(len(exits)), zones, drawing.notes):
-        return room
-    attempt([k for k in range(len(exits)) if attempt([k], (), [])], zones, [])
+            problem = str(error).replace("exits[0]", name(number))
+            drawing.fault(
+                findings.misfit(shape, name(number), problem, floor, drawing), error.place
+            )
+    try:
+        attempt(fitting, zones, [])
+    except PlanError as error:
+        problem = re.sub(r"exits\[(\d+)\]", lambda match: name(fitting[int(match[1])]), str(error))
+        drawing.fault(problem, error.place)
     return None
 
 
 def _valid(shape: Shape, drawing: Drawing) -> list[Shape]:
     if not shape.is_area:
         return [shape]
-    parts = valid_parts(shape.geometry, shape.place, drawing.notes, drawing.faults)
+    notes, faults = list[Note](), list[PlanError]()
+    parts = valid_parts(shape.geometry, shape.place, notes, faults)
+    if shape.role in SOLID:  # no loop of a solid can be floor
+        for fault in faults:
+            text = f"{str(fault).partition(' at (')[0]}; every loop of it is solid"
+            drawing.advise(text, fault.place)
+    elif shape.role not in ("label", "unknown"):
+        drawing.faults += faults
+    drawing.notes += notes
     if not parts and shape.role in SOLID:  # a wall that is drawn there and back
         parts = [shapely.LineString(shape.geometry.exterior)]
     return [shape._replace(geometry=part) for part in parts]
@@ -124,11 +164,19 @@ def _check_scale(drawing: Drawing) -> None:
     extent, scale = (bounds[2:] - bounds[:2]).max(), drawing.scale or 1.0
     widths = [line.length for line in lines]
     narrowest = min(widths, default=0)
-    if extent * scale < _NARROWEST_PLAN:
-        cause = "degrees of longitude and latitude" if extent < _NARROWEST_PLAN else "a larger unit"
+    if extent < _NARROWEST_PLAN:
+        is_tiny = extent / scale < _NARROWEST_PLAN
+        cause = "degrees of longitude and latitude" if is_tiny else "a larger unit"
         raise ValueError(
-            f"the plan is only {extent:.3g} across, so it seems to be in {cause}; "
+            f"the plan is only {extent / scale:.3g} across, so it seems to be in {cause}; "
             "export it in metres, from a GIS in a projected system such as UTM"
+        )
+    only_lines = len(lines) == len(drawing.having({"exit"}))
+    if not drawing.is_unit_given and only_lines and 0 < max(widths, default=0) < findings.BODY:
+        raise ValueError(
+            f"the plan is {extent:.3g} m across and its widest exit only {max(widths):.2g} m wide, "
+            "so it seems to be drawn to a scale, or in another unit; give the unit that it was "
+            f"drawn in: {likely_unit(max(widths) / scale)}"
         )
     if drawing.scale is None and (extent > _WIDEST_PLAN or narrowest > _WIDEST_EXIT):
         small = narrowest > 400 if widths else extent > 3 * _WIDEST_PLAN
@@ -159,13 +207,18 @@ def _floor(shapes: list[Shape], drawing: Drawing) -> Any:
     floors = [shape for shape in shapes if shape.is_floor]
     solids = [shape.geometry for shape in shapes if shape.role in SOLID]
     pieces = [shape.geometry for shape in floors]
-    for outer, inner in shapely.STRtree(pieces).query(pieces, predicate="covers").T:
-        if floors[inner].role != "floor" and not pieces[inner].covers(pieces[outer]):
+    for outer, inner in shapely.STRtree(pieces).query(pieces, predicate="intersects").T:
+        if floors[inner].role != "floor" and _would_vanish(pieces[inner], pieces[outer]):
+            shape, place = floors[inner], floors[outer].place
+            around = "another one there" if place == shape.place else f"the one in {place}"
+            advice = ""
+            if place != shape.place:
+                advice = f", or give {drawing.argument({shape.place: 'obstacle'})}"
             drawing.fault(
-                f"the polygon in {floors[inner].place} lies inside the one in "
-                f"{floors[outer].place}, so it would vanish; if it is an obstacle, make it a hole "
-                'or, in GeoJSON, give it the property "type": "obstacle"',
-                pieces[inner],
+                f"at {point_text(place_of(shape.geometry))}, the polygon in {shape.place} lies "
+                f"inside {around}, so it would vanish; if it is an obstacle, make it a hole "
+                f"(a further ring of the outer POLYGON){advice}",
+                shape.geometry,
             )
     floor = union_of(pieces)
     area_wkt("the room", floor)
@@ -175,53 +228,34 @@ def _floor(shapes: list[Shape], drawing: Drawing) -> Any:
     return shapely.normalize(floor)
 
 
-def _with_overlays(shapes: list[Shape], drawing: Drawing) -> list[Shape]:
-    """Stairs and zones that lie over other floor only change its speed, and so open no wall."""
-    is_zone = [shape.role == "stair" or shape.speed_factor is not None for shape in shapes]
-    if not any(is_zone):
-        return shapes
-    level = [shape for shape, zone in zip(shapes, is_zone, strict=True) if not zone]
-    floor, result = union_of([shape.geometry for shape in level if shape.is_floor]), []
-    for shape, zone in zip(shapes, is_zone, strict=True):
-        if zone and shape.is_floor:
-            area, factor = shape.geometry, shape.speed_factor
-            covered = area.intersection(floor).area / area.area
-            if shape.role == "stair":
-                factor = factor or (STAIR_UP if covered > 0.999 else None)
-                text = f"a stair slows people to {factor} of their speed"
-                advice = "a stair counts as level floor; give it a speed_factor, or use layers"
-                drawing.note(text if factor else advice, area)
-            role = "overlay" if factor and covered > 0.5 else "floor"
-            shape = shape._replace(role=role, speed_factor=factor)
-        result.append(shape)
-    return result
+def _would_vanish(inner: Any, outer: Any) -> bool:
+    """Whether a polygon lies within another, but for an overshoot. A doorway joins two parts."""
+    if inner.area >= outer.area or inner.covers(outer):
+        return False
+    shared = [part for part in shapely.get_parts(inner & outer) if part.area]
+    return len(shared) == 1 and shared[0].area > _MOSTLY * inner.area
 
 
 def _zones(shapes: list[Shape], floor: Any, drawing: Drawing) -> tuple[Zone, ...]:
     zones = []
-    for place, polygon, role, _, factor, _ in shapes:
-        if factor is None or factor == 1 or role not in ("floor", "overlay"):
+    for shape in shapes:
+        area, factor = shape.geometry, shape.speed_factor
+        if shape.role in SOLID or not (factor or shape.role == "zone"):
             continue
-        if floor.intersection(polygon).area:
-            zones.append(Zone(area=polygon, speed_factor=factor))
-        else:
-            drawing.note(f"a stair or zone ({place}) covers no floor, and is not used", polygon)
+        if shape.role in DESCRIPTIVE:
+            findings.report_beyond_floor(shape, floor, drawing)
+        if factor is None:
+            drawing.note(f"a zone ({shape.place}) has no speed_factor, and is not used", area, 0)
+        elif factor != 1 and floor.intersection(area).area:
+            zones.append(Zone(area=area, speed_factor=factor))
+            if shape.role == "stair":
+                drawing.note(f"a stair slows people to {factor} of their speed", area)
     return tuple(zones)
 
 
-def _exits(shapes: list[Shape], drawing: Drawing) -> list[Shape]:
+def _exits(drawing: Drawing) -> list[Shape]:
     """The exits in the order of the file, each once."""
-    exits = [shape for shape in shapes if shape.is_exit]
-    has_marked_exit = any(shape.role == "exit" for shape in exits)
-    for place, line, role, *_ in exits:
-        if role and "exit" not in role and has_marked_exit:
-            drawing.fault(
-                f"{place}: this line is marked {quoted(role)}, but every line counts as an exit; "
-                "remove it, or mark it as an exit like the others",
-                line,
-            )
-        elif role and "exit" not in role:
-            drawing.note_once(f"each line that is marked {quoted(role)} counts as an exit")
+    exits = drawing.having({"exit"})
     drawn = np.array([shape.geometry for shape in exits], object)
     first, second = shapely.STRtree(drawn).query(drawn, "dwithin", SNAP)
     first, second = first[first < second], second[first < second]

@@ -9,15 +9,26 @@ import contextlib
 import io
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import shapely
 
 from evaclib.io.entities import Placed, check_size, geometries, unpacked
-from evaclib.io.layers import Meaning, meaning_of
-from evaclib.io.shapes import SOLID, SPECK, STOREY, Drawing, Shape, is_wide
+from evaclib.io.layers import Meaning, is_plain_floor, meaning_of
+from evaclib.io.shapes import (
+    ROLE_CHOICES,
+    SEE_PICTURE,
+    SOLID,
+    SPECK,
+    STOREY,
+    Drawing,
+    Shape,
+    UnusedLayer,
+    is_wide,
+    likely_unit,
+)
 from evaclib.io.swings import doorways
 from evaclib.io.text import head_of, quoted, refusing, text_of
 from evaclib.scene.outline import SNAP, Note
@@ -49,17 +60,21 @@ def read_dxf(data: bytes, drawing: Drawing) -> None:
             drawing.scale = _UNITS[code]
         check_size(document.modelspace(), {})
         entities = _shown(document, drawing)
+        for layer in entities:  # until it has been read, so that a refused plan can be drawn
+            drawing.unused[layer] = UnusedLayer("unknown", _sketch(entities[layer], drawing.scale))
         roles = _roles(list(entities), drawing)
         lines = {layer: _outlines(layer, entities[layer], roles[layer], drawing) for layer in roles}
-    if code:
-        _check_header_unit(lines, roles, drawing.scale or 1)
     for layer, (role, factor, _) in roles.items():
-        kind = Shape(f"layer {quoted(layer)}", None, role, speed_factor=factor)
+        kind = Shape(f"layer {quoted(layer)}", None, role, speed_factor=factor, layer=layer)
         drawing.shapes += _shapes(kind, _without_swings(kind, lines[layer], drawing), drawing)
-    scale, unused = drawing.scale or 1, [layer for layer in entities if layer not in roles]
-    doors = (entities[layer] for layer in unused if "door" in layer.lower())
+        del drawing.unused[layer]
+    scale = drawing.scale or 1
+    if code:
+        _check_header_unit(lines, roles, scale)
+    doors = [
+        each for layer in drawing.unused if "door" in layer.lower() for each in entities[layer]
+    ]
     drawing.doors += doorways(list(_sketch(doors, scale)), scale)[0]
-    drawing.unread = _sketch((entities[layer] for layer in unused), scale)
     heights = [_height(line) * scale for each in lines.values() for line in each]
     if heights and (rise := np.ptp(heights)) >= STOREY:
         drawing.note_once(f"shapes lie up to {rise:.3g} m above others, but are read as one storey")
@@ -89,17 +104,20 @@ def _check_header_unit(lines: dict[str, list[Any]], roles: dict[str, Any], scale
     """CAD programs write a default unit into the header, whatever was drawn."""
     floor, solids, exits = (
         [line for layer in lines if roles[layer].role in wanted for line in lines[layer]]
-        for wanted in ({"floor"}, {"guess", *SOLID}, {"exit"})
+        for wanted in ({"floor"}, {"guess", "label", *SOLID}, {"exit"})
     )
     if not floor and not solids:
         return
     extent = np.ptp(shapely.get_coordinates(floor or solids), axis=0).max() * scale
     widths = [np.hypot(*np.ptp(shapely.get_coordinates(each), axis=0)) * scale for each in exits]
     is_huge = extent > 1000 and (floor or not widths)  # a stray line of wall may lie far away
-    if extent < 2 or is_huge or (widths and (max(widths) < 0.3 or min(widths) > 15)):
+    if extent < 2 or is_huge or (widths and min(widths) > 15):
         door = f" and its narrowest exit {min(widths):.4g} m wide" if widths else ""
+        advice = f"{_GIVE_UNIT}, or unit=10 for a scale of 1:10"
+        if min(widths, default=0) > 0:
+            advice = f"{_GIVE_UNIT}, or its scale: {likely_unit(min(widths) / scale)}"
         raise ValueError(
-            f"in the unit of its header the plan is {extent:.4g} m across{door}; {_GIVE_UNIT}"
+            f"in the unit of its header the plan is {extent:.4g} m across{door}; {advice}"
         )
 
 
@@ -138,15 +156,23 @@ def _roles(layers: list[str], drawing: Drawing) -> dict[str, Meaning]:
     """What each layer that is used holds."""
     named = {layer: Meaning(*given) for layer in layers if (given := drawing.meaning([layer]))}
     roles = {layer: named.get(layer) or meaning_of(layer) for layer in layers}
+    floors = [layer for layer in layers if roles[layer].role == "floor"]
+    if any(layer in named or is_plain_floor(layer) for layer in floors):
+        for layer in floors:
+            if layer not in named and not is_plain_floor(layer):
+                roles[layer] = Meaning("")
+    for layer in layers:
+        drawing.unused[layer].role = roles[layer].role or "unknown"
     unknown = [layer for layer in layers if not roles[layer].role]
     found = {meaning.role for meaning in roles.values()}
     if "floor" not in found and len(unknown) == 1:
         roles[unknown[0]] = Meaning("guess")
-    elif not found & {"floor", "pattern", *SOLID}:
+    elif not found & {"floor", "label", "pattern", *SOLID}:
+        example = {layer: "wall" for layer in unknown[:1]} or {"Outline": "floor"}
         raise ValueError(
             "no layer is named as the floor or the walls; the layers with shapes in model space "
-            f"are {_listed(layers) or 'none'}. Say what they hold, as in "
-            "layers={'Outline': 'floor', 'Doors out': 'exit'}"
+            f"are {_listed(layers) or 'none'}. Say what each holds, as in "
+            f"{drawing.argument(example)}. {ROLE_CHOICES}"
         )
     used = {layer: each for layer, each in roles.items() if each.role not in ("", "ignore")}
     if unused := [layer for layer in layers if layer not in used and layer not in named]:
@@ -168,24 +194,24 @@ def _outlines(layer: str, entities: list[Placed], meaning: Meaning, drawing: Dra
             drawing.note_once(f"a {kind} on layer {quoted(layer)} is not read; explode it to lines")
         outlines += found or []
     if meaning.doubt:
-        text = meaning.caution(f"layer {quoted(layer)}")
+        argument = drawing.argument({layer: meaning.rival})
+        text = meaning.caution(f"layer {quoted(layer)}", argument) + SEE_PICTURE
         area = sum(each.convex_hull.area for each in outlines if each.area or each.is_closed)
         drawing.notes.append(Note(text, area=area * (drawing.scale or 1) ** 2))
     return outlines
 
 
-def _sketch(layers: Iterable[list[Placed]], scale: float | None) -> Iterator[Any]:
-    """What is on layers that are not used. Neither its size nor its faults refuse a plan."""
+def _sketch(entities: list[Placed], scale: float | None) -> Iterator[Any]:
+    """What is on a layer that is not used. Neither its size nor its faults refuse a plan."""
     tally = Drawing({}, scale)
-    for entities in layers:
-        with contextlib.suppress(ValueError), refusing("layer"):
-            for placed in entities:
-                yield from geometries(placed, False, tally) or []
+    with contextlib.suppress(ValueError), refusing("layer"):
+        for placed in entities:
+            yield from geometries(placed, False, tally) or []
 
 
 def _without_swings(kind: Shape, outlines: list[Any], drawing: Drawing) -> list[Any]:
-    """A door's symbol becomes an exit on a layer of exits, and a doorway on a layer of walls."""
-    if kind.role not in ("exit", "wall"):
+    """A door's symbol becomes an exit on a layer of exits, and a doorway among solids."""
+    if kind.role not in ("exit", "wall", "obstacle"):
         return outlines
     found, symbols = doorways(outlines, drawing.scale or 1)
     drawing.left_out += [outlines[index] for index in sorted(symbols)]

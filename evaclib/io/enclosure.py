@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 import shapely
 
-from evaclib.io.shapes import Drawing, Shape, is_wide
+from evaclib.io.shapes import Drawing, Shape, is_wide, lines_of
+from evaclib.io.text import quoted
 from evaclib.scene.cracks import THICKEST_WALL, grown
 from evaclib.scene.doors import REACH
 from evaclib.scene.outline import SNAP, place_of, point_text
@@ -51,14 +52,19 @@ def enclosed_floor(walls: np.ndarray, exits: np.ndarray, places: str, drawing: D
     if len(open_exits := np.delete(exits, _beside(spots, rooms))):
         _report_gaps(barrier, open_exits, places, drawing)
         return None
+    outside = shapely.get_parts(_wrapped(barrier, _WIDEST_GAPS[0]) - _filled(barrier))
+    outside = outside[is_wide(outside, 2 * THICKEST_WALL)]
+    if shapely.area(outside).sum() > floor.area:  # most of the building is lost
+        _report_gaps(barrier, shapely.point_on_surface(outside), places, drawing)
+        return None
     for door in doors[shapely.dwithin(floor.boundary, shapely.centroid(doors), SNAP)]:
         drawing.note("a door to the outside is not marked as an exit, and stays shut", door)
     undrawn = floor.boundary - shapely.union_all(grown(drawn, 5 * _SEAM))
     for gap in shapely.get_parts(shapely.line_merge(undrawn)):
         drawing.note("a small gap between two walls was closed", gap)
-    outside = shapely.get_parts(_wrapped(barrier, _WIDEST_GAPS[0]) - _filled(barrier))
-    for space in outside[is_wide(outside, 2 * THICKEST_WALL)]:
-        drawing.note("a space between walls is open to the outside, and is not floor", space)
+    for space in outside:
+        text = "a space between walls is open to the outside, and is not floor"
+        drawing.advise(text + _closing_layers(_gaps(space.boundary, barrier), drawing), space)
     return floor
 
 
@@ -81,16 +87,43 @@ def _report_gaps(barrier: Any, open_exits: np.ndarray, places: str, drawing: Dra
         if len(set(near)) == len(open_exits):
             break
     rims = shapely.union_all(shapely.boundary(spaces[np.unique(space)]))
-    for gap in shapely.get_parts(shapely.line_merge(rims - grown(barrier, 5 * _SEAM))):
+    gaps = _gaps(rims, barrier)
+    advice = _closing_layers(gaps, drawing)
+    for gap in gaps:
         size = np.hypot(*np.subtract(gap.coords[0], gap.coords[-1])) + 2 * _SLIP
         drawing.fault(
             f"{subject} leave a gap of {size:.2f} m at {point_text(place_of(gap))}; close it, or "
-            "draw an exit across it. If another layer closes it, give layers={'its name': 'wall'}",
+            f"draw an exit across it{advice}",
             gap,
         )
+        advice = ""  # it covers all the gaps
     for lone in np.delete(open_exits, near) if drawing.faults else open_exits:
         where = point_text(place_of(lone))
         drawing.fault(f"{subject} enclose no room beside the exit at {where}", lone)
+
+
+def _gaps(rims: Any, barrier: Any) -> np.ndarray:
+    return shapely.get_parts(shapely.line_merge(rims - grown(barrier, 5 * _SEAM)))
+
+
+def _closing_layers(gaps: np.ndarray, drawing: Drawing) -> str:
+    """Advice that names the layers which are not used, but have lines across these gaps."""
+    closing = {}
+    # A layer that is known to hold something else, such as a grid, is the less likely cause.
+    for name, layer in sorted(drawing.unused.items(), key=lambda item: item[1].role == "ignore"):
+        if not len(gaps):
+            break
+        tree = shapely.STRtree(lines_of(layer.geometries))
+        rests = [gap - _near(tree, gap, THICKEST_WALL).buffer(REACH) for gap in gaps]
+        is_closed = shapely.length(rests) < 0.1 * shapely.length(gaps)
+        if is_closed.any():
+            closing[name], gaps = "wall", gaps[~is_closed]
+    if not closing:
+        return ""
+    return (
+        f". The unused layer {', '.join(map(quoted, closing))} would close the walls; "
+        f"if it holds walls, windows or shut doors, give {drawing.argument(closing)}"
+    )
 
 
 def _near(tree: shapely.STRtree, shape: Any, distance: float) -> Any:

@@ -20,7 +20,8 @@ _WORDS = {
     "window": "window glaz glazing",
     "stair": "stair staircase stairway stairwell",
     "exit": "exit",
-    "floor": "walkablearea walkable floor flor outline room",
+    "label": "room zone",
+    "floor": "walkablearea walkable floor flor outline",
 }
 # With one of these, a name is about something else: "Exit lights", "Roof outline".
 _NOT_WALKED = (
@@ -32,6 +33,7 @@ _NOT_AN_EXIT = "access corridor demo demolished demolition no not"
 # centre lines of walls and the lintels above doors run across the doorways.
 _ON_FLOOR = re.compile(r"FLOR-(CASE|EVTR|FIXT|PFIX|SPCL|WDWK)\b", re.IGNORECASE)
 _ACROSS_DOORS = re.compile(r"WALL-(CNTR|HEAD|OVHD)\b", re.IGNORECASE)
+_JUPEDSIM_CROWD = re.compile(r"jps-(distribution|journey|waypoint)", re.IGNORECASE)
 _SOLID = ("wall", "obstacle", "window")
 
 
@@ -49,23 +51,35 @@ class Meaning(NamedTuple):
     speed_factor: float | None = None
     doubt: str = ""
 
-    def caution(self, place: str) -> str:
-        """Return the note that tells of the doubt."""
+    @property
+    def rival(self) -> str:
+        """The role that the layer would have, if the doubt were right."""
+        return {"stairs": "stair", "exits": "exit", "doors": "ignore"}[self.doubt]
+
+    def caution(self, place: str, argument: str) -> str:
+        """Return the note that tells of the doubt, and of the argument that settles it."""
         taken = "stairs" if self.role == "stair" else "solid"
-        return f"{place} was taken as {taken}; if it holds {self.doubt}, say so in layers"
+        return f"{place} was taken as {taken}; if it holds {self.doubt}, give {argument}"
+
+
+def is_plain_floor(layer: str) -> bool:
+    """Return whether a name says "floor" and no more, unlike "Floor boxes". Codes may lead it."""
+    words = [word.removesuffix("s") for word in re.findall("[a-z]{4,}", layer.lower())]
+    return set(words) <= {*_WORDS["floor"].split(), "area"}
 
 
 def meaning_of(layer: str) -> Meaning:
     """Return what a layer with this name holds."""
     own = re.split(r"\||\$\d+\$", layer)[-1]  # CAD puts the name of a linked file in front
     own = _ACROSS_DOORS.sub("annotation", _ON_FLOOR.sub("furniture", own))
+    own = _JUPEDSIM_CROWD.sub("annotation", own)
     written = re.findall("[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", own).lower())
     words = {"stair" if word == "strs" else word.removesuffix("s") for word in written}
     words |= {"wall" for word in words if word.endswith("wall")} | set(written)
     role, *others = [key for key, names in _WORDS.items() if words & set(names.split())] or [""]
     if role in _SOLID:
         rivals = [*others, *(["door"] if "door" in words else [])]
-        doubt = " or ".join(f"{each}s" for each in rivals if each in ("stair", "exit", "door"))
+        doubt = next((f"{each}s" for each in rivals if each in ("stair", "exit", "door")), "")
         return Meaning("pattern" if words & {"patt", "pattern"} else role, doubt=doubt)
     if words & set((_NOT_AN_EXIT if role == "exit" else "door").split() + _NOT_WALKED.split()):
         return Meaning("ignore")

@@ -1,20 +1,19 @@
 """The shapes in WKT and GeoJSON text. `plans.py` and `trajectories.py` call `read_text`."""
 
+import csv
 import json
 import re
 from typing import Any
 
 import shapely
 
-from evaclib.core import values
-from evaclib.io.layers import meaning_of
-from evaclib.io.shapes import SOLID, Drawing, Shape, check_nesting
-from evaclib.io.text import number, quoted
+from evaclib.io.labels import is_role_key, labelled
+from evaclib.io.shapes import Drawing, check_nesting
+from evaclib.io.text import quoted
 
 _OPENING = re.compile(r"\b([A-Za-z]+)(?:\s+(?:ZM|Z|M))?\s*(?=\()", re.IGNORECASE)
 _KEYWORDS = re.compile(r"(MULTI)?(POLYGON|LINESTRING|POINT)Z?M?|GEOMETRYCOLLECTION", re.IGNORECASE)
 _PAIR = re.compile(r"\d\s+[-+]?\.?\d[\d.]*\s*,\s*[-+]?\.?\d[\d.]*\s+[-+]?\.?\d")
-_ROLE_KEYS = ("type", "kind", "role", "layer")
 _WEB_MERCATOR = re.compile(r"EPSG\W+(0\W+)?(3857|900913)\b", re.IGNORECASE)
 
 
@@ -50,6 +49,7 @@ def _read_wkt(text: str, drawing: Drawing) -> None:
     """Every geometry in the text, so that titles and the other columns of a GIS table may stay."""
     text = re.sub(r"(?m)(^[ \t]*#|(?<=[ \t),])#(?= )).*$", "", text)
     position, line, checked = 0, 1, 0
+    header = _header(text)
     while match := _OPENING.search(text, position):
         _check_nothing_lost(text[position : match.start()], line)
         line += text.count("\n", position, match.start())
@@ -59,8 +59,8 @@ def _read_wkt(text: str, drawing: Drawing) -> None:
         elif keyword and match[1].upper() != "GEOMETRYCOLLECTION":
             position = _closing(text, match.end(), line)
             geometry = _from_wkt(text[match.start() : position], line)
-            role, factor = _row_role(text, match.start(), position, drawing)
-            drawing.add(Shape(f"line {line}", geometry, role, speed_factor=factor))
+            properties = _row(text, match.start(), position, header)
+            drawing.add(labelled(f"line {line}", geometry, properties, drawing))
         else:
             # A collection's members are read one by one, so that each has its own line number.
             position = match.end()
@@ -72,38 +72,31 @@ def _read_wkt(text: str, drawing: Drawing) -> None:
     _check_nothing_lost(text[position:], line)
 
 
-def _row_role(text: str, start: int, end: int, drawing: Drawing) -> tuple[str, float | None]:
-    """What the other cells in its row of a GIS table call a geometry, and its speed factor."""
+def _header(text: str) -> tuple[str, list[str]]:
+    """The separator and the column names of a GIS table, or no names if the text is none."""
+    first = _KEYWORDS.search(text)
+    for line in reversed(text[: first.start() if first else 0].split("\n")[:-1]):
+        separator = max(",;\t|", key=line.count)
+        names = _cells(line, separator)
+        has_shapes = any(re.search("(?i)wkt|geom|shape", name) for name in names)
+        if len(names) > 1 and (has_shapes or any(map(is_role_key, names))):
+            return separator, names
+    return "", []
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    return next(csv.reader([line[:10_000]], delimiter=separator, skipinitialspace=True), [])
+
+
+def _row(text: str, start: int, end: int, header: tuple[str, list[str]]) -> dict[str, Any]:
+    """The other cells in a geometry's row, by the name of their column or else by number."""
     before = text[max(start - 500, 0) : start].rpartition("\n")[2]
     after = text[end : end + 500].partition("\n")[0]
+    separator, names = header
+    if names and len(cells := _cells(before + after, separator)) > 1:
+        return dict(zip(names, cells, strict=False))
     cells = re.split(r'[,;\t|"]', f"{before},{after}")
-    roles = SOLID | {"stair", "exit"} if "POLYGON" in text[start : start + 12].upper() else SOLID
-    role = next((role for role in map(_role, cells) if role in roles), "")
-    return drawing.meaning(cells if drawing.layers else ()) or (role, None)
-
-
-def _role(label: object) -> str:
-    """A label in the singular, or what a CAD layer such as "A-WALL-FULL" or "STR_COL" holds."""
-    text = str(label or "").strip().lower()
-    if re.fullmatch(r"[a-z]{1,3}[-_][-\w]+", text):
-        for role in (meaning_of(text).role, meaning_of(text[:6]).role):
-            if role in {*SOLID, "exit", "stair"}:
-                return role
-    return text.removeprefix("jps-").removesuffix("s")
-
-
-def _feature_role(properties: dict[str, Any], drawing: Drawing) -> str:
-    roles = [_role(properties.get(key)) for key in _ROLE_KEYS]
-    layer = meaning_of(str(properties.get("layer")))
-    if layer.doubt and layer.role in SOLID:
-        drawing.note_once(layer.caution(f"layer {quoted(properties['layer'])}"))
-    walls = ["wall" for role in roles if role.endswith(" wall")]  # such as "Inner walls"
-    if solids := [role for role in (*roles, layer.role, *walls) if role in SOLID]:
-        return solids[0]
-    if "exit" in roles:
-        return "exit"
-    name = _role(properties.get("name"))
-    return name if name in SOLID and not any(roles) else next(filter(None, roles), "")
+    return {str(column): cell for column, cell in enumerate(cells)}
 
 
 def _check_nothing_lost(between: str, line: int) -> None:
@@ -145,15 +138,11 @@ def _read_geojson(document: Any, drawing: Drawing) -> None:
         place, feature = f"feature {count}", _lowered(item)
         if (geometry := feature.get("geometry", feature)) is None:
             continue  # GIS programs keep the row of a deleted shape
-        properties = _lowered(feature.get("properties"))
+        properties, shape = _lowered(feature.get("properties")), _from_geojson(geometry, place)
         # CAD exports each label as a point with a text, on the layer of what it labels.
-        is_label = properties.get("text") and _lowered(geometry).get("type") == "Point"
-        given = drawing.meaning(properties.get(key) for key in (*_ROLE_KEYS, "name"))
-        role, factor = given or ("" if is_label else _feature_role(properties, drawing), None)
-        if not given and (written := properties.get("speed_factor")) not in (None, ""):
-            written = number(written) or written if isinstance(written, str) else written
-            factor = values.number(f"{place}: speed_factor", written, above=0, maximum=10)
-        drawing.add(Shape(place, _from_geojson(geometry, place), role, speed_factor=factor))
+        if properties.get("text") and isinstance(shape, shapely.Point):
+            properties = {}
+        drawing.add(labelled(place, shape, properties, drawing))
 
 
 def _from_geojson(geometry: Any, place: str) -> Any:

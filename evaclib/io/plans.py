@@ -5,6 +5,7 @@ This module opens the file. A reader for its format (`dxf.py`, `plan_text.py`) l
 """
 
 import io
+import os
 import zipfile
 from collections.abc import Iterable
 from pathlib import PurePosixPath
@@ -15,16 +16,45 @@ import shapely
 
 from evaclib.core import values
 from evaclib.core.warn import warn
-from evaclib.io.building import in_metres, room_of
+from evaclib.io.building import room_of
 from evaclib.io.dxf import is_dxf, read_dxf
+from evaclib.io.labels import guess_labels, speed_factor
 from evaclib.io.plan_text import json_of, read_text
 from evaclib.io.recordings import stored_plan
-from evaclib.io.shapes import Drawing, Layers, Shape, checked_layers
-from evaclib.io.text import FilePath, check_size, metres_per, opening, quoted, refusing, text_of
+from evaclib.io.shapes import (
+    SEE_PICTURE,
+    Drawing,
+    Layers,
+    Shape,
+    checked_layers,
+    geometries_of,
+    lines_of,
+)
+from evaclib.io.text import (
+    FilePath,
+    check_size,
+    metres_per,
+    number,
+    opening,
+    quoted,
+    refusing,
+    text_of,
+)
 from evaclib.scene.outline import Note, PlanError, PlanWarning, ranked
 from evaclib.scene.room import WALL_THICKNESS, Room, listed_exits
 
 MEGABYTES = 20
+_SMALL_BUILDING = 6.0  # metres across
+
+Unit = str | float
+
+
+class Reading(NamedTuple):
+    """What was read of a file, with either its room or the error that refuses it."""
+
+    drawing: Drawing
+    room: Any
+    error: ValueError | None
 
 
 class CheckedPlan(NamedTuple):
@@ -49,7 +79,7 @@ def read_plan(
     path: FilePath,
     *,
     exits: Iterable[Any] | None = None,
-    unit: str | None = None,
+    unit: Unit | None = None,
     wall_thickness: float = WALL_THICKNESS,
     layers: Layers | None = None,
 ) -> Room:
@@ -59,16 +89,19 @@ def read_plan(
     from 0 in the order of the file. A layer's name, or a GeoJSON feature's `type`, can instead
     call a polygon an obstacle, an exit or a stair. Where no floor is drawn, it is what the walls
     and exits enclose. Imprecision is mended as in `Room.from_wkt`, and one warning lists what was
-    mended, assumed or left out. `check_plan` returns that list, with the drawing's lines.
+    mended, assumed or left out. `check_plan` returns that list, with the drawing's lines, and
+    `view.plan(path)` draws how each layer was read, even if the plan is refused.
 
     Args:
         path: The file.
         exits: More exits, in metres, each as WKT or two points. They follow those in the file.
-        unit: Of the file: "m", "cm", "mm", "ft" or "in". Without it, a DXF header decides, or the
-            plan is read as metres; it is refused if its size suggests otherwise.
+        unit: Of the file: "m", "cm", "mm", "ft" or "in", or the metres that one unit stands for,
+            such as 10. Without it, a DXF header decides, or the plan is read as metres; it is
+            refused if its size suggests otherwise.
         wall_thickness: Depth of each doorway, in metres.
         layers: What each named layer holds: "floor", "wall", "obstacle", "exit", "stair",
-            "ignore", or a zone's speed factor, as in {"Outline": "floor", "Ramp": 0.8}.
+            "ignore", or a zone's speed factor, as in {"Outline": "floor", "Ramp": 0.8}. A stair
+            or a zone adds no floor; ("floor", 0.5) is floor that has a speed factor.
 
     Raises:
         ValueError: If the plan cannot be used. Where faults have places, the error's `place` is
@@ -80,9 +113,13 @@ def read_plan(
         >>> ev.read_plan("hall.wkt").exits
         (((6.0, 1.0), (6.0, 2.0)),)
     """
-    room, drawing = _read_room(path, exits, unit, wall_thickness, layers)
-    if drawing.notes:
-        warn(PlanWarning(drawing.notes))
+    exits = listed_exits(exits)
+    drawing, room, error = read_drawing(path, exits, unit, wall_thickness, layers)
+    if error:
+        raise error
+    if notes := drawing.notes:
+        is_serious = any(note.text.endswith(SEE_PICTURE) for note in notes)
+        warn(PlanWarning(notes, _pointer(path, exits, unit, layers) if is_serious else ""))
     return room
 
 
@@ -90,7 +127,7 @@ def check_plan(
     path: FilePath,
     *,
     exits: Iterable[Any] | None = None,
-    unit: str | None = None,
+    unit: Unit | None = None,
     wall_thickness: float = WALL_THICKNESS,
     layers: Layers | None = None,
 ) -> CheckedPlan:
@@ -99,39 +136,82 @@ def check_plan(
     The arguments and errors are those of `read_plan`. There is no warning: the result holds the
     `room`, the lines of the `drawing` that were used, those `left_out`, and the `notes`.
     """
-    room, drawing = _read_room(path, exits, unit, wall_thickness, layers)
-    unused = {id(geometry) for geometry in drawing.left_out}
-    used = [shape.geometry for shape in drawing.shapes if id(shape.geometry) not in unused]
-    unread = in_metres(list(drawing.unread), drawing.scale)
-    return CheckedPlan(room, _lines(used), _lines(drawing.left_out + unread), ranked(drawing.notes))
+    drawing, room, error = read_drawing(path, exits, unit, wall_thickness, layers)
+    if error:
+        raise error
+    unused = [*drawing.left_out, *geometries_of(drawing.having({"label", "unknown"}))]
+    ids = {id(geometry) for geometry in unused}
+    used = [shape.geometry for shape in drawing.shapes if id(shape.geometry) not in ids]
+    for layer in drawing.unused.values():
+        unused.extend(layer.geometries)
+    return CheckedPlan(room, lines_of(used), lines_of(unused), ranked(drawing.notes))
 
 
-def _read_room(
-    path: FilePath, exits: Any, unit: str | None, wall_thickness: float, layers: Layers | None
-) -> tuple[Room, Drawing]:
-    drawing = Drawing(checked_layers(layers), None if unit is None else metres_per(unit))
-    with opening(path, megabytes=MEGABYTES) as data, np.errstate(invalid="ignore"):
-        more = listed_exits(exits)
-        try:
-            _read(data, drawing)
-            if not more and not any(shape.is_exit for shape in drawing.shapes):
-                drawing.fault(
-                    "the plan has no exit; add a line across each door to outside (a LINESTRING, "
-                    "or in DXF on a layer named 'exits'), or give exits=[...]"
-                )
-            return room_of(drawing, more, wall_thickness), drawing
-        except PlanError as error:
-            error.drawing = [shape.geometry for shape in drawing.shapes]
-            # A layer that was left out or misunderstood is often the cause.
-            if said := [note for note in drawing.notes if note.place is None]:
-                error.args = (f"{error}\nAlso {PlanWarning(said)}",)
-            raise
+def read_drawing(
+    path: FilePath, exits: Any, unit: Unit | None, wall_thickness: float, layers: Layers | None
+) -> Reading:
+    """Read a plan as far as that is possible. Only a wrong argument raises an error."""
+    drawing = Drawing(checked_layers(layers), _scale_of(unit), is_unit_given=unit is not None)
+    more = listed_exits(exits)
+    try:
+        with opening(path, megabytes=MEGABYTES) as data, np.errstate(invalid="ignore"):
+            try:
+                _read(data, drawing)
+            finally:
+                drawing.to_metres()
+            guess_labels(drawing, has_exits=bool(more))
+            if not more and not drawing.having({"exit"}):
+                drawing.fault(_no_exit(drawing))
+            return Reading(drawing, room_of(drawing, more, wall_thickness), None)
+    except ValueError as error:
+        if isinstance(error, PlanError):
+            error.drawing = list(geometries_of(drawing.shapes))
+            error.args = (f"{error}{_likely_causes(drawing)}",)
+        if drawing.shapes or drawing.unused:
+            error.args = (f"{error}{_pointer(path, more, unit, layers)}",)
+        return Reading(drawing, None, error)
 
 
-def _lines(geometries: list[Any]) -> list[shapely.LineString]:
-    parts = shapely.get_parts(np.array(geometries, object))
-    lines = [*shapely.get_rings(parts), *parts[shapely.get_dimensions(parts) == 1]]
-    return [shapely.LineString(shapely.get_coordinates(line)) for line in lines if line.length]
+def _scale_of(unit: Unit | None) -> float | None:
+    if unit is None:
+        return None
+    if isinstance(unit, str) and number(unit) is None:
+        return metres_per(unit)
+    metres = number(unit) if isinstance(unit, str) else unit  # a command line gives text
+    return values.number("unit", metres, minimum=1e-9, maximum=1e6)
+
+
+def _no_exit(drawing: Drawing) -> str:
+    text = (
+        "the plan has no exit; add a line across each door to outside (a LINESTRING, "
+        "or in DXF on a layer named 'exits'), or give exits=[...]"
+    )
+    if names := [name for name, layer in drawing.unused.items() if layer.role == "unknown"]:
+        text += (
+            f". If a layer holds the exits, name it, as in {drawing.argument({names[0]: 'exit'})}"
+        )
+    return text
+
+
+def _likely_causes(drawing: Drawing) -> str:
+    """A layer that was left out or misunderstood is often why a plan is refused. So is a scale."""
+    text = ""
+    if said := [note for note in drawing.notes if note.place is None]:
+        text += f"\nAlso {PlanWarning(said)}"
+    if drawing.is_cad and drawing.shapes and not drawing.is_unit_given:
+        extent = np.ptp(shapely.get_coordinates(geometries_of(drawing.shapes)), axis=0).max()
+        if extent < _SMALL_BUILDING:
+            text += (
+                f"\nThe plan is only {extent:.3g} m across. If it is drawn to a scale such as "
+                f"1:10, give unit={10 * (drawing.scale or 1):g}"
+            )
+    return text
+
+
+def _pointer(path: FilePath, exits: Any, unit: Unit | None, layers: Layers | None) -> str:
+    given = {"unit": unit, "layers": layers and dict(layers), "exits": exits}
+    options = "".join(f", {name}={value!r}" for name, value in given.items() if value)
+    return f"\nTo see how each layer was read, call view.plan({os.fspath(path)!r}{options})"
 
 
 def _read(data: bytes, drawing: Drawing) -> None:
@@ -171,17 +251,26 @@ def _unzipped(data: bytes) -> tuple[bytes, bytes]:
 
 def _read_jupedsim_settings(settings: Any, drawing: Drawing) -> None:
     with refusing("config.json of JuPedSim"):
-        for key, role in {"exits": "exit", "zones": "overlay", "obstacles": "obstacle"}.items():
+        roles = {"exits": "exit", "zones": "zone", "obstacles": "obstacle"}
+        unused = ("distributions", "journeys", "checkpoints")
+        for key, entries in settings.items():
+            if key not in (*roles, *unused) and _holds_shapes(entries):
+                roles[key] = "unknown"
+        for key, usual in roles.items():
             for name, entry in (settings.get(key) or {}).items():
-                place, factor = quoted(name), None
-                if role == "overlay":
-                    factor = entry.get("speed_factor", 1)
-                    factor = values.number(f"{place}: speed_factor", factor, above=0, maximum=10)
+                place = quoted(name)
+                role, factor = drawing.meaning([key]) or (usual, None)
+                if role == "zone" and factor is None:
+                    factor = speed_factor(place, entry, drawing) or 1.0
                 area = shapely.Polygon(entry["coordinates"])
-                drawing.add(Shape(place, area, role, speed_factor=factor))
+                drawing.add(Shape(place, area, role, speed_factor=factor, layer=key))
                 if entry.get("enable_throughput_throttling"):
                     drawing.notes.append(Note(f"the limit on the flow at {place} is not used"))
-        if others := [
-            key for key in ("distributions", "journeys", "checkpoints") if settings.get(key)
-        ]:
+        if others := [key for key in unused if settings.get(key)]:
             drawing.notes.append(Note(f"JuPedSim's {', '.join(others)} are not used"))
+
+
+def _holds_shapes(entries: Any) -> bool:
+    if not isinstance(entries, dict):
+        return False
+    return all(isinstance(entry, dict) and "coordinates" in entry for entry in entries.values())

@@ -50,7 +50,7 @@ def read_positions(
     text: str, unit: str | None, frame_rate: float | None, order: Order | None
 ) -> Positions:
     """Return the positions in a text file. The other arguments are the caller's, if given."""
-    first = _DATA_ROW.search(text)
+    first = (_DATA_ROW if order is None else _row_pattern(order)).search(text)
     header = text[: first.start() if first else 10_000].lower()
     written_unit, time_unit = None, ["", *_TIME_UNIT.findall(header)][-1]
     if order is None and (_HEADER.search(header) or _TIMED_HEADER.search(header)):
@@ -92,6 +92,16 @@ def given_order(columns: str | Sequence[str | None]) -> Order:
             f"columns must name id, frame, x and y once each, or time for frame: {quoted(columns)}"
         )
     return {name: names.index(name) for name in wanted}
+
+
+def _row_pattern(order: Order) -> re.Pattern[str]:
+    """A row that has numbers in these columns. The others may hold words."""
+    separator, numeral = r"(?:[ \t]*[,;][ \t]*|[ \t]+)", r'"?[-+]?\.?\d[-+\d.eE]*"?'
+    cells = [
+        numeral if place in order.values() else r"[^\s,;#]+"
+        for place in range(max(order.values()) + 1)
+    ]
+    return re.compile(rf"(?m){_DATA_ROW.pattern[4:]}|^[ \t]*{separator.join(cells)}")
 
 
 def _table_rows(

@@ -7,7 +7,8 @@ from evaclib.view.explorer.tabs import explore_studies
 from evaclib.view.export import show
 from evaclib.view.figures import Panel, figure, plot
 from evaclib.view.lettering import words
-from evaclib.view.rooms import plan, snapshot
+from evaclib.view.plan import plan
+from evaclib.view.rooms import snapshot
 from evaclib.view.specification import specification_curve
 from evaclib.view.strips import maps, snapshots
 from evaclib.view.study import scorecard

@@ -213,20 +213,20 @@ def test_the_largest_note_comes_first_and_is_never_cut_off(check, tmp_path):
         lines(space, [(x, 0), (x, 1.5)])
     outline(space, box(1, 1, 7, 7), "Walls")
     assert check(space).notes[0].area == 36
-    with pytest.warns(UserWarning, match=r"plan: at \(4, 4\).*a room \(36.0 m²\).*and 3 more"):
+    with pytest.warns(UserWarning, match=r"plan: at \(4, 4\).*a room.* \(36.0 m²\).*and 3 more"):
         ev.read_plan(tmp_path / "plan")
 
 
 def test_all_faults_are_listed_at_once(check):
     space = hall()
-    outline(space, [(1, 1), (3, 3), (3, 1), (1, 3)], "Walls")
-    outline(space, [(5, 1), (7, 3), (7, 1), (5, 3)], "Furniture")
+    outline(space, [(1, 1), (3, 3), (3, 1), (1, 3)], "Floor")
+    outline(space, [(5, 1), (7, 3), (7, 1), (5, 3)], "Stairs")
     lines(space, [(20, 1), (20, 2)], "Exits")
     lines(space, [(30, 1), (30, 2)], "Exits")
     with pytest.raises(ValueError, match="4 faults") as caught:
         check(space)
     error = pickle.loads(pickle.dumps(caught.value))
-    expected = ["'Walls': the outline crosses itself at (2, 2)", "'Furniture'", "exit 1", "exit 2"]
+    expected = ["'Floor': the outline crosses itself at (2, 2)", "'Stairs'", "exit 1", "exit 2"]
     assert all(words in str(error) for words in expected) and len(error.place.geoms) == 4
 
 

@@ -90,7 +90,7 @@ def test_a_drawing_saved_by_a_text_editor(read, tmp_path):
 
 def test_what_is_guessed_or_left_out_is_said(read):
     with pytest.warns(
-        UserWarning, match=r"'0' was taken for the floor .*; at \(4.5, 4.5\).*obstacle"
+        UserWarning, match=r"'0' was taken for the floor.*; at \(4.5, 4.5\).*obstacle"
     ):
         assert read(drawing("0", "0")) == read(CLEAN)
     document = drawing()
@@ -157,14 +157,13 @@ def test_stairs_and_zones(read):
     room = read(collection(*plan, feature(stair.wkt, type="ramp", speed_factor="0,8")))
     assert room.zones == (ev.Zone(area=stair, speed_factor=0.8),) and room.area == 83
     assert ev.Room.from_json(room.to_json()) == room
-    with pytest.warns(UserWarning, match="a stair counts as level floor"):
-        room = read(collection(*plan, feature(box(1, 8, 3, 12).wkt, type="stairs")))
-    assert (room.area, room.zones) == (91, ())
     over_pillar, outside = box(3, 3, 6, 6), box(1, 8, 3, 12)
-    ramps = [feature(each.wkt, layer="Ramp") for each in (over_pillar, outside)]
-    room = read(collection(*plan, *ramps), layers={"ramp": 0.8})
-    assert (room.area, len(room.zones)) == (91, 2)
-    assert read(collection(*plan, feature(outside.wkt, type="zone"))).area == 91
+    with pytest.warns(UserWarning, match=r"covers no floor.*\{'stairs': \('floor', 0.5\)\}"):
+        room = read(collection(*plan, feature(outside.wkt, type="stairs")))
+    assert (room.area, room.zones) == (83, ())
+    ramps = [feature(over_pillar.wkt, layer="Ramp"), feature(outside.wkt, layer="Porch")]
+    room = read(collection(*plan, *ramps), layers={"ramp": 0.8, "porch": ["floor", 0.6]})
+    assert room.area == 91 and {zone.speed_factor for zone in room.zones} == {0.8, 0.6}
     with pytest.raises(ValueError, match="covers none of the floor"):
         ev.Room.from_wkt(FLOOR, EXITS, zones=[ev.Zone(area=box(20, 0, 22, 2), speed_factor=0.5)])
 

@@ -155,7 +155,7 @@ def test_a_cad_label_is_not_an_exit(read):
 
 
 def test_a_line_marked_as_something_else_is_not_an_exit(read):
-    with pytest.raises(ValueError, match="feature 4: this line is marked 'door'"):
+    with pytest.raises(ValueError, match=r"what kind of shape is meant by 'door' \(feature 4\)"):
         read(collection(feature(FLOOR), *DOORS, feature("LINESTRING (1 2, 2 2)", type="door")))
 
 

@@ -248,3 +248,14 @@ def test_columns_are_not_guessed(read, content, message):
 
 def test_feet_in_the_header(read):
     assert read("# 2 fps\n# id frame x/ft y/ft\n1 0 10 0\n").x.item() == 3.048
+
+
+@pytest.mark.parametrize("separator", [" ", ",", "; "])
+@pytest.mark.parametrize("header", [[], [("id", "frame", "kind", "x", "y")]])
+def test_a_column_that_is_not_used_may_hold_words(tmp_path, separator, header):
+    rows = header + [(1, frame, "adult", frame / 2, 3) for frame in range(4)]
+    path = tmp_path / "tracks.txt"
+    path.write_text("\n".join(separator.join(map(str, row)) for row in rows), encoding="utf-8")
+    columns = ["id", "frame", "kind", "x", "y"]
+    run = ev.read_trajectories(path, columns=columns, frame_rate=2, unit="m")
+    assert run.x.values.ravel().tolist() == [0, 0.5, 1, 1.5]

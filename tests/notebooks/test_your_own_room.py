@@ -92,9 +92,19 @@ def test_the_hand_calculation_is_the_handbooks(tmp_path):
     assert names["by_hand"] == pytest.approx(1 / 1.19 + 40 / (1.3 * 0.7), abs=0.3)
 
 
-def test_a_fault_is_marked_on_the_drawing(tmp_path):
+def test_a_refused_plan_is_still_drawn(tmp_path):
     (tmp_path / "plan.wkt").write_text("POLYGON ((0 0, 8 8, 8 0, 0 8, 0 0))", encoding="utf-8")
     with pytest.raises(ValueError, match="crosses itself"):
         execute(plan=str(tmp_path / "plan.wkt"))
-    [marks] = Path(os.environ["EVACLIB_OUTPUT"]).rglob("plan-fault.csv")
-    assert marks.read_text(encoding="utf-8-sig").split()[-1].endswith(("4,4", "4.0,4.0"))
+    [caption] = Path(os.environ["EVACLIB_OUTPUT"]).rglob("plan.txt")
+    assert "How the plan was read" in caption.read_text(encoding="utf-8")
+
+
+def test_it_stops_before_any_sweep_if_nobody_can_get_out(tmp_path):
+    (tmp_path / "plan.wkt").write_text(PLAN, encoding="utf-8")
+    (tmp_path / "people.csv").write_text("x,y\n6,1\n7,2\n", encoding="utf-8")
+    files = {"plan": tmp_path / "plan.wkt", "people": tmp_path / "people.csv"}
+    with pytest.raises(ValueError, match=r"(?s)nobody can get out.*no way to an exit"):
+        execute(**files, plan_unit="mm")
+    output = Path(os.environ["EVACLIB_OUTPUT"])
+    assert list(output.rglob("plan.png")) and not list(output.rglob("times*"))
