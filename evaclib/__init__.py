@@ -3,6 +3,7 @@
 import lazy_loader
 
 from evaclib.core import hooks as _hooks
+from evaclib.core import sources as _sources  # noqa: F401 (it reads the models' files at once)
 
 __version__ = "0.3.0"
 

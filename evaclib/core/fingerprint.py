@@ -47,17 +47,19 @@ class Fingerprint(NamedTuple):
         imported: Of the part in the user's own modules, which a worker imports for itself.
         unknown: Why its results cannot be told from its code and data; empty if they can.
         sees_limit: Whether its results may depend on the time limit of a run that ended earlier.
+        empty: Whether the user wrote nothing in it but fields.
     """
 
     whole: str
     imported: str
     unknown: str
     sees_limit: bool
+    empty: bool
 
 
-def fingerprint(kind: type, method: str) -> Fingerprint:
-    """Return the digests of a class whose work is done by `method`."""
-    walk, main = _Walk(kind), getattr(kind, method)
+def fingerprint(kind: type, method: str = "") -> Fingerprint:
+    """Return the digests of a class, whose work is done by `method` if it is not the library's."""
+    walk, main = _Walk(kind), getattr(kind, method, None)
     walk.describe(main)
     walk.describe(kind, but=method)
     source = _source(main) if isinstance(main, FunctionType) else ""
@@ -67,7 +69,8 @@ def fingerprint(kind: type, method: str) -> Fingerprint:
     imported = [text for text, is_imported in walk.parts if is_imported]
     whole = uuid.uuid4().hex[:12] if walk.unknown else _digest("\n".join(parts).encode())
     sees_limit = any(map(_TIME_LIMIT.search, parts))
-    return Fingerprint(whole, _digest("\n".join(imported).encode()), walk.unknown, sees_limit)
+    shared, empty = _digest("\n".join(imported).encode()), not (walk.parts or walk.unknown)
+    return Fingerprint(whole, shared, walk.unknown, sees_limit, empty)
 
 
 def _digest(content: bytes) -> str:

@@ -12,6 +12,14 @@ from collections.abc import Callable, Iterator
 from types import FrameType
 
 _PATIENCE = 10  # seconds after which another Ctrl-C gets through, in case the work hangs
+_KEPT = (
+    "The sweep was interrupted. The runs that had finished are kept.",
+    "To go on from there, run this cell again, or choose Run All Cells.",
+)
+_NOT_KEPT = (
+    "The sweep was interrupted. Its runs are not kept, because it has no store.",
+    'With store="runs.nc", a sweep goes on from where it was interrupted.',
+)
 
 
 @contextlib.contextmanager
@@ -42,10 +50,10 @@ def held_back() -> Iterator[Callable[[], None]]:
 
 
 @contextlib.contextmanager
-def explained(*lines: str) -> Iterator[None]:
-    """Have Jupyter show these lines, and no traceback, if a `with` block is interrupted."""
+def explained(kept: bool) -> Iterator[None]:
+    """Have Jupyter say whether runs are `kept`, with no traceback, if a block is interrupted."""
     try:
         yield
     except KeyboardInterrupt as interrupt:
-        vars(interrupt)["_render_traceback_"] = lambda: list(lines)
+        vars(interrupt)["_render_traceback_"] = lambda: list(_KEPT if kept else _NOT_KEPT)
         raise

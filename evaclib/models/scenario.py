@@ -12,7 +12,8 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from evaclib.core.values import Drawable, Storable, integer, number
+from evaclib.core.sources import note_import
+from evaclib.core.values import Drawable, Storable, integer, is_own, number
 from evaclib.models.engine import Engine
 from evaclib.scene.crowd import Crowd, check_crowd, head_count
 from evaclib.scene.room import Room
@@ -33,6 +34,11 @@ class Model(Storable, ABC):
     revision: ClassVar[int]
     led: ClassVar[bool] = False
     features: ClassVar[frozenset[str]] = frozenset()
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if not is_own(cls):
+            note_import()
 
     @abstractmethod
     def check(self, room: Room, crowd: Crowd) -> None:

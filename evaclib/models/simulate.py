@@ -15,6 +15,7 @@ import xarray as xr
 
 from evaclib.core import limits
 from evaclib.core.schema import Quantity, described, run_of
+from evaclib.core.sources import edit_of
 from evaclib.core.spelling import spelling_checked
 from evaclib.core.values import integer, number
 from evaclib.core.warn import warn
@@ -49,7 +50,7 @@ def simulate(
         A Dataset with `evacuation_time` (NaN unless `completed`), `people` and `evacuated`; each
         person's `exit_time`, `exit` and `outcome`; and, if recorded, `x` and `y` over `time` and
         `person`. A run that has stopped making progress when its time is up warns, and says where
-        in its attribute `stalled`.
+        in its attribute `stalled`. If the model's source was edited, `edited` names the files.
 
     Example:
         >>> door = ev.Door(wall="right", center=3, width=1.2)
@@ -58,7 +59,10 @@ def simulate(
         >>> int(ev.simulate(scenario, seed=1).evacuated)
         20
     """
+    edit = edit_of(type(scenario.model)) if isinstance(scenario, Scenario) else None
     run = simulate_quietly(scenario, seed, record_every, cancel=cancel, progress=progress)
+    if edit:
+        run.attrs["edited"] = str(edit)
     if "stalled" in run.attrs:
         warn(stalls.run_warning(run.attrs["stalled"]))
     return run

@@ -16,6 +16,7 @@ from IPython.core.getipython import get_ipython
 
 from evaclib.core.atomic import write_atomically
 from evaclib.core.folders import Project
+from evaclib.core.interrupts import explained
 from evaclib.core.settings import Settings
 from evaclib.core.text import counted
 from evaclib.project.changes import Changes
@@ -208,7 +209,7 @@ class PooledRuns:
             yield
             return
         used, computed = len(self._used), self._computed
-        with contextlib.ExitStack() as self._closing:
+        with explained(kept=True), contextlib.ExitStack() as self._closing:
             self._closing.callback(self._close)
             yield
         if new := len(self._used) - used:

@@ -18,7 +18,7 @@ from evaclib.core.values import integer
 from evaclib.core.warn import each_once, warn
 from evaclib.models.scenario import Scenario
 from evaclib.sweeps.records import Record, stack
-from evaclib.sweeps.revisions import Revision, describe_measures, revision_of
+from evaclib.sweeps.revisions import Revision, describe_measures, edits_noted, revision_of
 
 _RESERVED = ("replicate", "seed", "scenario", "revision")
 _IN_FILES = ("stored_layout", "stored_layouts", "stored_layouts_index", "stored_point")
@@ -182,4 +182,5 @@ class SweepGrid:
             attrs = {"units": units.get(name, ""), "long_name": name.replace("_", " ")}
             dataset.coords[name] = (name, np.array(values), attrs)
         dataset.attrs = {"parameters": self.parameters, "seed": self.seed}
+        dataset.attrs |= edits_noted(self.revisions.values())
         return dataset, layouts, layout_of

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import xarray as xr
 
+from evaclib.core.interrupts import held_back
 from evaclib.sweeps.grid import SweepGrid
 from evaclib.sweeps.store import Contents, Runs, Store
 
@@ -65,6 +66,7 @@ class Pool(Store):
         self._unwritten.clear()
         return super().set_aside()
 
+    @held_back()
     def close(self) -> None:
         """Write whatever the file lacks. The pool can still be used afterwards."""
         self._write_checkpoint()
@@ -72,6 +74,7 @@ class Pool(Store):
             self._file.save(*self._shown, upgrade=False)
             self._changed = False
 
+    @held_back()
     def _write_checkpoint(self) -> None:
         if self._unwritten:
             self._file.checkpoint(self._unwritten)

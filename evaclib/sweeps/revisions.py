@@ -1,11 +1,13 @@
 """What stands for the code of a model or a measure in the key of a stored run."""
 
 import json
+import zlib
 from collections.abc import Iterable
 from typing import NamedTuple
 
 from evaclib.analysis.measures.base import Measure
 from evaclib.core.fingerprint import fingerprint
+from evaclib.core.sources import Edit, edit_of, library_model
 from evaclib.core.values import is_own
 from evaclib.models.custom import CustomModel
 
@@ -19,6 +21,7 @@ class Revision(NamedTuple):
         unknown: Why stored runs cannot be trusted to be current; empty if they can.
         own: Whether the class is the user's own.
         sees_limit: Whether such a class may read the time limit of a run.
+        edit: How the library's source of a model was edited, if it was.
     """
 
     key: int | str
@@ -26,18 +29,39 @@ class Revision(NamedTuple):
     unknown: str = ""
     own: bool = False
     sees_limit: bool = False
+    edit: Edit | None = None
 
 
 def revision_of(kind: type) -> Revision:
-    """Return the revision of a class of models or measures. A model's key fits 32 bits."""
-    if issubclass(kind, CustomModel):
-        whole, imported, unknown, sees_limit = fingerprint(kind, "step")
-        return Revision(int(whole[:8], 16) >> 1, imported, unknown, True, sees_limit)
-    if issubclass(kind, Measure) and is_own(kind):
-        whole, imported, unknown, sees_limit = fingerprint(kind, "__call__")
-        return Revision(f"own code {whole}", imported, unknown, True, sees_limit)
+    """Return the revision of a class of models or measures.
+
+    A model's key fits 32 bits. It is negative if the library's source of that model was edited.
+    """
+    revision = _unedited_revision(kind)
+    if (edit := edit_of(kind)) is None:
+        return revision
+    key = -1 - (zlib.crc32(f"{revision.key} {edit.digest}".encode()) >> 1)
+    return revision._replace(key=key, shared=f"{revision.shared}, edit {edit.digest}", edit=edit)
+
+
+def _unedited_revision(kind: type) -> Revision:
+    if is_own(kind) and issubclass(kind, Measure):
+        code = fingerprint(kind, "__call__")
+        key = f"own code {code.whole}"
+        return Revision(key, code.imported, code.unknown, True, code.sees_limit)
+    if is_own(kind) and library_model(kind):
+        code = fingerprint(kind, "step" if issubclass(kind, CustomModel) else "")
+        if not code.empty:
+            number = int(code.whole[:8], 16) >> 1
+            return Revision(number, code.imported, code.unknown, True, code.sees_limit)
     number = int(getattr(kind, "revision", 1))
     return Revision(number, number)
+
+
+def edits_noted(revisions: Iterable[Revision]) -> dict[str, str]:
+    """Return the attribute that says of a result that its equations were edited, if they were."""
+    files = sorted({file for each in revisions if each.edit for file in each.edit.files})
+    return {"edited": str(Edit(tuple(files), ""))} if files else {}
 
 
 def describe_measures(entries: Iterable[tuple[Measure, int | str]]) -> str:

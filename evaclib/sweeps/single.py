@@ -1,5 +1,6 @@
 """Stored results that are not sweeps: one recorded run, or any Dataset derived from runs."""
 
+import contextlib
 import dataclasses
 import hashlib
 import json
@@ -13,7 +14,7 @@ from evaclib.analysis.measures.base import Measure
 from evaclib.core.atomic import is_read_only, write_atomically
 from evaclib.core.values import Storable, is_own
 from evaclib.sweeps import netcdf
-from evaclib.sweeps.revisions import revision_of
+from evaclib.sweeps.revisions import edits_noted, revision_of
 from evaclib.sweeps.sweep import NotStoredError
 
 
@@ -69,6 +70,12 @@ def _same_inputs(stored: str, wanted: str) -> bool:
     return stored == wanted or (current and describe_inputs(inputs) == wanted)
 
 
+def _edits_in(inputs: str) -> dict[str, str]:
+    with contextlib.suppress(ValueError):
+        return edits_noted(revision_of(type(model)) for model, _ in read_inputs(inputs)[1])
+    return {}
+
+
 def contents(root: xr.Dataset) -> xr.Dataset:
     """Return the Dataset in a file as it was before it was stored."""
     hidden = (*netcdf.FILE_ATTRS, "parameters")
@@ -112,14 +119,17 @@ class Single:
                 if candidate != path:
                     self._copy(candidate, path, present)
                 return contents(root), True
+        edits = _edits_in(self.inputs)
         if compute is None:
-            raise NotStoredError("it is not stored for these inputs")
+            raise NotStoredError(
+                ", with ".join(["it is not stored for these inputs", *edits.values()])
+            )
         dataset = compute()
         if not isinstance(dataset, xr.Dataset):
             raise ValueError(f"compute must return an xarray.Dataset, not {dataset!r:.60}")
         # A sweep's counts depend on what was stored at the time.
         attrs = {k: v for k, v in dataset.attrs.items() if k not in ("reused", "computed")}
-        dataset = dataset.drop_attrs(deep=False).assign_attrs(attrs, parameters=self.inputs)
+        dataset = dataset.drop_attrs(deep=False).assign_attrs(attrs | edits, parameters=self.inputs)
         content = netcdf.encode(dataset, self.kind)
         self._write(path, content, present)
         return contents(netcdf.decode(content, path)["/"]), False

@@ -21,6 +21,7 @@ import xarray as xr
 from filelock import FileLock
 
 from evaclib.core.atomic import write_atomically
+from evaclib.core.sources import edit_of
 from evaclib.models.scenario import Scenario
 from evaclib.sweeps import netcdf
 from evaclib.sweeps.grid import RunKey, SweepGrid
@@ -85,12 +86,14 @@ def runs_in(group: xr.Dataset, origin: Path) -> list[tuple[RunKey, Record]]:
 
 def _with_upgraded_keys(runs: Runs, grid: SweepGrid) -> Runs:
     """Write stored keys as today's classes would, with any fields added since at their defaults."""
-    current = {key.scenario for key in grid.keys}
+    current, edited = {key.scenario for key in grid.keys}, functools.cache(edit_of)
 
     @functools.cache
     def scenario(text: str) -> str:
         with contextlib.suppress(ValueError):  # of another evaclib: keep it as it is
-            return text if text in current else Scenario.from_json(text).to_json()
+            # A field that a reader's edit has added will be gone when the edit is undone.
+            if text not in current and not edited(type((read := Scenario.from_json(text)).model)):
+                return read.to_json()
         return text
 
     @functools.cache

@@ -18,19 +18,12 @@ from evaclib.models.scenario import Scenario
 from evaclib.models.stalls import sweep_warning
 from evaclib.sweeps.grid import SweepGrid
 from evaclib.sweeps.recheck import recheck_sweep
+from evaclib.sweeps.revisions import edits_noted
 from evaclib.sweeps.store import Runs, Store
 from evaclib.sweeps.time_limits import under_other_limits
 from evaclib.sweeps.workers import Progress, Workers
 
 _SPOT_CHECK = 0.1  # seconds
-_KEPT = (
-    "The sweep was interrupted. The runs that had finished are kept.",
-    "To go on from there, run this cell again, or choose Run All Cells.",
-)
-_NOT_KEPT = (
-    "The sweep was interrupted. Its runs are not kept, because it has no store.",
-    'With store="runs.nc", a sweep goes on from where it was interrupted.',
-)
 
 
 class NotStoredError(ValueError):
@@ -77,7 +70,7 @@ def sweep(
         A Dataset with one dimension for each swept name, and `replicate`. It holds each run's
         scalars, measures and `seed`, and each point's `scenario` (JSON) and model `revision`.
         A result whose name is also swept is called `actual_<name>`. The attributes `reused` and
-        `computed` count runs.
+        `computed` count runs. If a model's source was edited, `edited` names the files.
 
     Example:
         >>> def build(width):
@@ -141,14 +134,13 @@ def complete(
             )
     absent = [index for index, key in enumerate(grid.keys) if key not in runs]
     if absent and workers is None:
-        raise NotStoredError(
-            f"{len(absent):,} of {len(grid.keys):,} runs are not stored, "
-            f"such as {grid.describe(absent[0])}"
-        )
+        lack = f"{len(absent):,} of {len(grid.keys):,} runs are not stored"
+        lack = ", with ".join([lack, *edits_noted(grid.revisions.values()).values()])
+        raise NotStoredError(f"{lack}, such as {grid.describe(absent[0])}")
 
     stalls: dict[int, str] = {}
     if absent and workers:
-        with explained(*(_KEPT if store else _NOT_KEPT)):
+        with explained(kept=store is not None):
             dataset, stalls = _compute(grid, absent, runs, workers, store)
     elif store and stored and not stored.current:
         dataset = _rearranged(store, grid, runs)

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from evaclib.analysis.measures.base import Measure
+from evaclib.core.sources import edit_of
 from evaclib.core.values import Storable, UndefinedClassError
 from evaclib.models.scenario import Scenario
 from evaclib.sweeps import netcdf
@@ -28,6 +29,10 @@ def _outdated(model: Storable, revision: int) -> list[str]:
     today = revision_in(model)
     if today == revision:
         return []
+    if edit := edit_of(type(model)):
+        return [f"stored with other equations than today's of {type(model).__name__} ({edit})"]
+    if isinstance(revision, int) and revision < 0:
+        return [f"stored with edited equations of {type(model).__name__}; that edit is undone"]
     return [f"stored with revision {revision} of {type(model).__name__}, which is now at {today}"]
 
 

@@ -249,6 +249,32 @@ def test_a_custom_model_is_swept_stored_measured_and_verified(notebook, tmp_path
     assert "not checked" in capsys.readouterr().out
 
 
+SUBCLASS = """
+import dataclasses, evaclib as ev, toy_model
+HASTE = 1
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Mine(ev.{}):
+    {}
+"""
+START = "def start(self, scenario, rng): return toy_model.Toy(speed=HASTE).start(scenario, rng)"
+
+
+@pytest.mark.parametrize("model", ["SocialForce", "MultiGrid", "FloorField", "Trace"])
+def test_a_global_that_a_subclass_of_a_library_model_uses_gives_new_runs(model, notebook, tmp_path):
+    cells, room = notebook(SUBCLASS.format(model, START)), build().room
+    crowd = ev.Crowd.led([(2, 3), (6, 3)], followers=1) if model == "Trace" else ev.Crowd.random(2)
+    scenario, found = ev.Scenario(model=cells.Mine(), room=room, crowd=crowd), []
+    for haste in (1, 2, 1):
+        cells.HASTE = haste
+        runs = ev.sweep(lambda: scenario, {}, store=tmp_path / "runs.nc")
+        found.append((runs.computed, runs.evacuation_time.item() * haste))
+    assert found == [(computed, found[0][1]) for computed in (1, 1, 0)]
+
+
+def test_a_subclass_with_only_new_defaults_keeps_its_released_key(notebook):
+    assert revision_of(notebook(SUBCLASS.format("FloorField", "friction: float = 0")).Mine).key == 1
+
+
 @pytest.mark.parametrize(
     ("body", "message"),
     [
