@@ -16,7 +16,7 @@ from package_copy import append, copy_package, reworded, with_another_factor
 
 import evaclib as ev
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.setups]
 
 FOLDERS = {
     "SocialForce": "social_force",
