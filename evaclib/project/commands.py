@@ -9,6 +9,7 @@ from evaclib.core.atomic import write_atomically
 from evaclib.core.cells import read_cells, title_of
 from evaclib.core.folders import Project, lay_out
 from evaclib.core.settings import Settings
+from evaclib.core.sources import edited_models
 from evaclib.core.text import counted
 from evaclib.project import verdicts
 from evaclib.project.parameters import assign, read_parameters
@@ -75,6 +76,11 @@ def run(arguments: argparse.Namespace) -> int:
     changed = assign(arguments.parameters, parameters)
     if arguments.publish and (arguments.quick or arguments.parameters or arguments.verdicts):
         raise ValueError("only a full-size run is published: leave out --quick, --verdicts and -p")
+    if arguments.publish and (edited := edited_models()):
+        raise ValueError(
+            f"the source of {', '.join(edited)} has been edited, so its runs are not published. "
+            "If the change is to stay, first run `python -m evaclib.project.renew`"
+        )
     if arguments.publish and not Path.cwd().is_relative_to(project.root):
         raise ValueError("--publish works inside a project: a clone, or a folder from `init`")
     if arguments.scheduler is not None:
@@ -177,7 +183,7 @@ def verify(arguments: argparse.Namespace) -> int:
             print(f"         {problem}")
     print(f"{recomputed:,} runs recomputed; {failed} of {len(files)} files failed.")
     if failed:
-        print("If a model was changed, raise its revision and run `evaclib run STUDY --publish`.")
+        print("If you have edited a model, undo the edit to get the published runs back.")
     return int(failed > 0)
 
 

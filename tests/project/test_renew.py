@@ -5,6 +5,7 @@ import dataclasses
 import pytest
 
 import evaclib as ev
+from evaclib import cli
 from evaclib.core import sources
 from evaclib.project import renew
 
@@ -39,6 +40,13 @@ def other_runs(store, monkeypatch):
     monkeypatch.setattr(
         ev.FloorField, "start", lambda self, *a: start(dataclasses.replace(self, friction=0), *a)
     )
+
+
+def test_edited_equations_are_not_published_and_do_not_verify(store, capsys):
+    assert cli.main(["run", "--publish"]) == cli.main(["verify"]) == 1
+    printed = capsys.readouterr()
+    assert "FloorField has been edited" in printed.err
+    assert f"equations edited in {EQUATIONS}" in printed.out
 
 
 def test_tidier_code_is_renewed(store):
