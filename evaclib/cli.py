@@ -98,7 +98,9 @@ def _parser() -> argparse.ArgumentParser:
     figures = command(
         "figures", commands.figures, "redraw figures from stored results", studies=True
     )
-    figures.add_argument("--format", nargs="+", choices=["pdf", "svg", "png"], help="(all three)")
+    kinds = ["pdf", "svg", "png", "tex"]
+    figures.add_argument("--format", nargs="+", choices=kinds, help="tex is a table (pdf svg png)")
+    figures.add_argument("--style", metavar="FILE", help="a matplotlib style, such as for fonts")
     figures.add_argument("--width", type=float, metavar="MM", help="width in millimetres")
     figures.add_argument(
         "--no-titles", action="store_true", help="move the panels' titles into the caption"

@@ -23,7 +23,7 @@ class Redraw:
         width: Millimetres, for every figure; None for each one's own.
         titles: Whether panels keep their titles. If not, the titles go into the caption.
         style: Matplotlib settings, which stand before those of the report style.
-        runs: Each sweep or single run that the notebook used, by name.
+        runs: Each sweep or single run that the notebook used, after its name.
         provenance: The rows that it gave to `Study.provenance`.
     """
 
@@ -32,7 +32,7 @@ class Redraw:
     width: float | None = None
     titles: bool = True
     style: Mapping[str, Any] = field(default_factory=dict)
-    runs: dict[str, Any] = field(default_factory=dict)
+    runs: list[tuple[str, Any]] = field(default_factory=list)
     provenance: list[tuple[str, Any, str, str]] = field(default_factory=list)
     written: list[Path] = field(default_factory=list)
 

@@ -204,6 +204,7 @@ def figures(arguments: argparse.Namespace) -> int:
         formats=arguments.format,
         width=arguments.width,
         titles=not arguments.no_titles,
+        style=arguments.style,
         source=arguments.source,
         out=out,
     )

@@ -100,6 +100,8 @@ class Results:
                 allowed, own, published=published, fresh=self.settings.fresh
             )
         self._note_edits(dataset)
+        if self.settings.redraw and kind == "run":
+            self.settings.redraw.runs.append((name, dataset))
         self.tell(f"{name}: {'reused' if reused else 'computed'}")
         return dataset
 
@@ -135,6 +137,8 @@ class Results:
         with self._explaining_absence(published.path):
             runs = complete(grid, workers, own, published=published, fresh=fresh, inspect=inspect)
         self._note_edits(runs)
+        if self.settings.redraw:
+            self.settings.redraw.runs.append((published.path.stem, runs))
         watched = self.changes.watched and not self.settings.fresh
         if watched and not self.changes.label and published.path.is_file():
             known = published.read(grid).runs

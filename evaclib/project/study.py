@@ -309,6 +309,9 @@ class Study:
             items: Rows of item, value, source and note. The source is "published", "authors"
                 (their other material) or "ours".
         """
+        items = list(items)
+        if self._settings.redraw:
+            self._settings.redraw.provenance.extend(items)
         rows = [
             [item, str(value), _SOURCES[choice(f"the source of {item!r}", source, _SOURCES)], note]
             for item, value, source, note in items
