@@ -57,7 +57,8 @@ class Finding:
         if found and ours is not None and ours != stored[0].by_name().get(ROUNDING):
             others = [compute(seed ^ count) for count in range(1, _SAMPLE)]
             found = list(_beyond_scatter(stored, [computed, *others]))
-            self.notes += [] if _BY_SCATTER in self.notes else [_BY_SCATTER]
+            if _BY_SCATTER not in self.notes:
+                self.notes.append(_BY_SCATTER)
         self.recomputed += 1
         self.problems += [place + difference for difference in found]
 

@@ -4,6 +4,7 @@ import collections
 import json
 import random
 from functools import partial
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,7 @@ from evaclib.models.scenario import Scenario
 from evaclib.sweeps import netcdf
 from evaclib.sweeps.compare import Finding
 from evaclib.sweeps.grid import describe_point
-from evaclib.sweeps.recheck import recheck_run
+from evaclib.sweeps.recheck import recheck_run, sample_of
 from evaclib.sweeps.revisions import read_measures, revision_of
 from evaclib.sweeps.single import contents, read_inputs, revision_in
 from evaclib.sweeps.store import runs_in
@@ -70,10 +71,8 @@ def _check_sweep(
         finding.problems += outdated
         if outdated:
             continue
-        if cheap:
-            members.sort(key=lambda index: runs[index][1].effort)
-            members = members[: max(sample, len(members) // 10)]
-        for index in rng.sample(members, min(sample, len(members))):
+        records = {index: runs[index][1] for index in members}
+        for index in islice(sample_of(records, rng, sample if cheap else 0), sample):
             key, record = runs[index]
             others = [r for k, r in runs if k.scenario == key.scenario and k.seed != key.seed]
             compute = partial(compute_record, Scenario.from_json(key.scenario), measures)

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from random import Random
+from types import SimpleNamespace
 
 import h5py
 import pytest
@@ -12,6 +14,7 @@ import evaclib as ev
 from evaclib.analysis.measures.base import Measure, variable
 from evaclib.cli import main
 from evaclib.core.values import Storable
+from evaclib.sweeps.recheck import sample_of
 
 RESULTS = Path(__file__).parents[2] / "data" / "results"
 
@@ -26,6 +29,19 @@ def test_published_results_match_todays_models(study, capsys, monkeypatch):
     out = capsys.readouterr().out
     assert status == 0, out
     assert f"0 of {len(list((RESULTS / study).glob('*.nc')))} files failed" in out
+
+
+def test_a_sample_is_drawn_as_asked():
+    runs = {index: SimpleNamespace(effort=100 - index) for index in range(100)}
+
+    def drawn(seed=0, **options):
+        return list(sample_of(runs, Random(seed), **options))
+
+    assert drawn(1) == drawn(1) != drawn(2)
+    assert sorted(drawn()) == sorted(drawn(seconds=1e6)) == [*range(100)]
+    assert sorted(drawn(cheap=3)) == [*range(90, 100)]
+    assert sorted(drawn(cheap=20)) == [*range(80, 100)]
+    assert drawn(seconds=-1) == [99]
 
 
 @pytest.fixture
