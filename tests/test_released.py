@@ -1,5 +1,6 @@
 """What a release offered and stored keeps working. Never regenerate the files that this reads."""
 
+import functools
 import hashlib
 import html
 import json
@@ -15,10 +16,14 @@ import evaclib as ev
 from evaclib.project.scorecard import scorecard_of
 
 DATA = Path(__file__).parent / "data"
-PATHS = json.loads((DATA / "release-0.2.0" / "paths.json").read_bytes())
+PATHS = [
+    pytest.param(file.parent, case, digest, id=f"{file.parent.name}-{case}")
+    for file in sorted(DATA.glob("release-*/paths.json"))
+    for case, digest in json.loads(file.read_bytes()).items()
+]
 
 
-@pytest.fixture(scope="module", params=["0.1.0", "0.2.0"])
+@pytest.fixture(scope="module", params=["0.1.0", "0.2.0", "0.3.0"])
 def release(request):
     return DATA / f"release-{request.param}"
 
@@ -28,10 +33,9 @@ def recorded(release):
     return json.loads((release / "interface.json").read_bytes())
 
 
-@pytest.fixture(scope="module")
-def scenarios():
-    stored = xr.load_dataset(DATA / "release-0.2.0" / "sweep.nc", engine="h5netcdf")
-    return stored.scenario.to_series()
+@functools.cache
+def scenarios_of(folder):
+    return xr.load_dataset(folder / "sweep.nc", engine="h5netcdf").scenario.to_series()
 
 
 @pytest.mark.parametrize("part", ["commands", "notebooks"])
@@ -89,15 +93,16 @@ def test_a_stored_sweep_of_all_four_models_opens_extends_and_replays(release, tm
         xr.testing.assert_equal(runs[kept], stored[kept])
 
 
-@pytest.mark.parametrize("case", PATHS)
-def test_everyone_in_a_stored_scenario_walks_the_same_path_bit_for_bit(scenarios, case):
-    run = ev.simulate(ev.Scenario.from_json(scenarios[case]), seed=7, record_every=1.0)
+@pytest.mark.parametrize(("folder", "case", "digest"), PATHS)
+def test_everyone_in_a_stored_scenario_walks_the_same_path_bit_for_bit(folder, case, digest):
+    run = ev.simulate(ev.Scenario.from_json(scenarios_of(folder)[case]), seed=7, record_every=1.0)
     places = np.nan_to_num(np.stack([run.x, run.y]), nan=-1).astype("<f8")
-    assert hashlib.sha256(places.tobytes()).hexdigest()[:16] == PATHS[case]
+    assert hashlib.sha256(places.tobytes()).hexdigest()[:16] == digest
 
 
-def test_stored_verdicts_are_shown_with_every_claim_and_its_note():
-    folder = DATA / "release-0.2.0"
+@pytest.mark.parametrize("version", ["0.2.0", "0.3.0"])
+def test_stored_verdicts_are_shown_with_every_claim_and_its_note(version):
+    folder = DATA / f"release-{version}"
     claims = json.loads((folder / "claims.json").read_bytes())["claims"]
     shown = html.unescape(scorecard_of({Path("02-two-exits.ipynb"): folder})["text/html"])
     assert len(claims) > 5
