@@ -6,14 +6,14 @@ RUN := .venv/bin/python -m
 .NOTPARALLEL:
 
 help:
-	@echo "make reproduce  recompute a part of every study, compare, and write report and explorer"
-	@echo "make lab        open the notebooks in JupyterLab"
-	@echo "make explore    serve the explorer as an app, to this machine only"
-	@echo "make site       write the tutorial, the studies and the manual as a web site"
-	@echo "make quick      lint, types and the fast tests"
-	@echo "make test       lint, types and the tests"
+	@echo "make reproduce       recompute a part of every study, compare, and write report and explorer"
+	@echo "make lab             open the notebooks in JupyterLab"
+	@echo "make explore         serve the explorer as an app, to this machine only"
+	@echo "make site            write the tutorial, the studies and the manual as a web site"
+	@echo "make quick           lint, types and the fast tests"
+	@echo "make test            lint, types and the library's tests"
 	@echo "make test-setups     the tests of other set-ups: processors, installs, servers, many seeds"
-	@echo "make test-notebooks  run every notebook, and compare it with its stored outputs"
+	@echo "make test-notebooks  check the published results, and run every notebook"
 
 reproduce lab explore: .venv/installed
 	@$(RUN) evaclib.cli $@
@@ -33,13 +33,14 @@ quick: lint
 # The models compile while the linters run.
 test: .venv/installed-dev
 	$(RUN) evaclib.project.compiling & $(MAKE) lint; status=$$?; wait $$! && exit $$status
-	$(RUN) pytest -n 2 --dist worksteal -m "not setups"
+	$(RUN) pytest -n 2 --dist worksteal -m "not setups" --ignore tests/notebooks
 
 test-setups: .venv/installed-dev
 	$(RUN) pytest -n 2 --dist worksteal -m setups
 
 # The notebooks get an empty output folder, so that they must match from published results alone.
 test-notebooks: .venv/installed-dev
+	$(RUN) pytest -n 2 --dist worksteal -m "not setups" tests/notebooks
 	rm -rf output/nbval
 	EVACLIB_OUTPUT="$$PWD/output/nbval" $(RUN) pytest -n 2 --dist loadscope \
 		--nbval --nbval-current-env notebooks

@@ -61,20 +61,20 @@ def test_a_change_to_a_callee_in_another_file_is_compiled_again(start):
     assert printed(start(SCRIPT, 2)) == ["2", "0"]
 
 
-@pytest.mark.slow
+@pytest.mark.setups
 def test_of_two_processes_only_one_compiles(start):
     both = start(SCRIPT, 1), start(SCRIPT)
     assert sorted(map(printed, both)) == [["1", "0"], ["1", "1"]]
 
 
-@pytest.mark.slow
+@pytest.mark.setups
 @pytest.mark.skipif(os.cpu_count() == 1, reason="nothing is compiled aside on one core")
 def test_a_kernel_is_compiled_aside_unless_it_is_cached(start):
     assert printed(start(ASIDE + SCRIPT, 1)) == ["1", "1", "1"]
     assert printed(start(ASIDE + SCRIPT)) == ["0", "1", "1"]
 
 
-@pytest.mark.slow
+@pytest.mark.setups
 def test_compiling_is_announced_and_a_damaged_cache_is_made_again(start, tmp_path):
     def told():
         out, err = start(SCRIPT, 1, EVACLIB_QUIET="").communicate()
@@ -88,13 +88,13 @@ def test_compiling_is_announced_and_a_damaged_cache_is_made_again(start, tmp_pat
     assert told() == (["1", "1"], 0)
 
 
-@pytest.mark.slow
+@pytest.mark.setups
 def test_kernels_run_as_plain_python_when_numba_is_switched_off(start):
     script = ASIDE + "print(ask(), type(ask).__name__)"
     assert printed(start(script, 7, NUMBA_DISABLE_JIT="1")) == ["0", "7", "function"]
 
 
-@pytest.mark.slow
+@pytest.mark.setups
 def test_kernels_compile_plainly_without_numbas_private_parts(start):
     hidden = "import numba, sys; sys.modules['numba.core.compiler_lock'] = None\n"
     script = f"{hidden}import evaclib.caller; del sys.modules['numba.core.compiler_lock']\n{SCRIPT}"

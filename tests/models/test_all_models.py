@@ -70,8 +70,8 @@ def digest():
     return total.hexdigest()
 
 
-def in_new_process(*arguments, **environment):
-    command = [sys.executable, __file__, *arguments]
+def in_new_process(**environment):
+    command = [sys.executable, __file__]
     environment["PYTHONPATH"] = str(Path(__file__).parents[1])  # for `scenes`
     done = subprocess.run(command, env=os.environ | environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
@@ -85,7 +85,7 @@ def test_people_are_accounted_for_and_stay_out_of_walls(name):
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_recording_and_workers_change_no_bit_but_the_seed_does(name):
+def test_a_sweeps_runs_follow_from_their_seeds_on_any_number_of_workers(name):
     scenario = scenario_for(name, PILLARED)
     one, two = (
         ev.sweep(
@@ -100,20 +100,14 @@ def test_recording_and_workers_change_no_bit_but_the_seed_does(name):
     )
     assert one.equals(two)
     assert not np.array_equal(one.exit_times[0], one.exit_times[1], equal_nan=True)
-    for interval in (0.013, 1.0):
-        replay = ev.simulate(scenario, int(one.seed[0]), record_every=interval)
-        np.testing.assert_array_equal(np.sort(replay.exit_time), one.exit_times[0])
+    replay = ev.simulate(scenario, int(one.seed[0]))
+    np.testing.assert_array_equal(np.sort(replay.exit_time), one.exit_times[0])
 
 
-@pytest.mark.slow
-def test_a_new_process_gives_the_same_bits():
-    assert in_new_process() == digest()
-
-
-@pytest.mark.slow
-def test_a_generic_processor_with_bounds_checking_gives_the_same_bits():
+@pytest.mark.setups
+def test_a_new_process_on_a_generic_processor_with_bounds_checking_gives_the_same_bits():
     """One process for both, because each setting costs a compilation of every kernel."""
-    assert in_new_process("checked", NUMBA_CPU_NAME="generic", NUMBA_BOUNDSCHECK="1") == digest()
+    assert in_new_process(NUMBA_CPU_NAME="generic", NUMBA_BOUNDSCHECK="1") == digest()
 
 
 @kernel
@@ -122,9 +116,8 @@ def read_past_the_end(values):
 
 
 if __name__ == "__main__":
-    if "checked" in sys.argv:
-        with pytest.raises(IndexError):
-            read_past_the_end(np.zeros(3))
-        for model in MODELS:
-            check_random_rooms(model)
+    with pytest.raises(IndexError):
+        read_past_the_end(np.zeros(3))
+    for model in MODELS:
+        check_random_rooms(model)
     print(digest())

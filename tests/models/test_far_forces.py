@@ -1,7 +1,6 @@
 """Far forces at a lower rate stay close to those at every step."""
 
 import numpy as np
-import pytest
 
 import evaclib as ev
 
@@ -29,11 +28,3 @@ def test_dropping_the_far_forces_would_be_far_worse():
         for each in ({}, {"far_interval": 0.02}, {"cutoff": 3})
     )
     assert abs(held - exact).median() < abs(dropped - exact).median() / 4
-
-
-@pytest.mark.parametrize("record_every", [0.006, 0.25])
-def test_recording_changes_no_bit(record_every):
-    scenario = crush(3, far_interval=0.02)
-    plain = ev.simulate(scenario)
-    assert plain.evacuated > 0
-    assert ev.simulate(scenario, 0, record_every).exit_time.equals(plain.exit_time)

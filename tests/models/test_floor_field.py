@@ -257,12 +257,10 @@ def test_a_thin_wall_holds_at_any_speed_and_the_sealed_are_trapped():
     assert run.x[:, 0].max() < 4
 
 
-def test_stop_after_and_recording_do_not_change_the_run():
+def test_stop_after_does_not_change_the_run():
     model = chen(dynamic_coupling=0.1, friction=0.2)
     scenario = ev.Scenario(model=model, room=square(21), crowd=ev.Crowd.random(60))
-    whole, recorded = ev.simulate(scenario, 3), ev.simulate(scenario, 3, record_every=0.3)
-    for name in ("exit_time", "injury_time", "death_time", "end_time"):
-        np.testing.assert_array_equal(whole[name], recorded[name])
+    whole = ev.simulate(scenario, 3)
     part = ev.simulate(dataclasses.replace(scenario, stop_after=10), 3)
     assert part.evacuation_time == np.sort(whole.exit_time)[9] == part.end_time
     assert not whole.exit_time.equals(ev.simulate(scenario, 4).exit_time)

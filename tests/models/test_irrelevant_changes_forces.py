@@ -75,7 +75,7 @@ def difference(name, change, runs):
     return relative.mean(), relative.std(ddof=1) / np.sqrt(runs)
 
 
-@pytest.mark.slow
+@pytest.mark.setups
 @pytest.mark.parametrize("change", CHANGES)
 @EACH_MODEL
 def test_the_mean_time_stays(name, change):
@@ -88,9 +88,9 @@ def test_the_mean_time_stays(name, change):
 
 
 @EACH_MODEL
-def test_recording_and_a_longer_limit_change_no_bit(name):
+def test_a_longer_limit_changes_no_bit(name):
     plain = run(MODELS[name], *scene(1), seed=1, max_time=60)
-    other = run(MODELS[name], *scene(1), seed=1, max_time=600, record_every=0.13)
+    other = run(MODELS[name], *scene(1), seed=1, max_time=600)
     assert plain.completed
     np.testing.assert_array_equal(plain.exit_time, other.exit_time)
 

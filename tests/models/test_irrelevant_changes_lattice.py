@@ -46,17 +46,18 @@ def scenario_of(name, floor=HALL, exits=EXITS, move=lambda shape: shape, spots=N
     return ev.Scenario(model=model, room=room, crowd=crowd, **options)
 
 
-def exit_times(scenario, seeds):
+def exit_times(scenario, seeds, first=0):
     """By seed and person; NaN for the dead. The engine alone is much quicker than `simulate`."""
-    engines = [scenario.model.start(scenario, np.random.default_rng(seed)) for seed in range(seeds)]
+    generators = map(np.random.default_rng, range(first, first + seeds))
+    engines = [scenario.model.start(scenario, rng) for rng in generators]
     for engine in engines:
         engine.advance(10_000)
         assert ((engine.exit >= 0) | engine.dead).all()
     return np.array([engine.exit_time for engine in engines])
 
 
-def mean_and_error(scenario, seeds):
-    means = np.nanmean(exit_times(scenario, seeds), axis=1)
+def mean_and_error(scenario, seeds, first=0):
+    means = np.nanmean(exit_times(scenario, seeds, first), axis=1)
     return means.mean(), means.std(ddof=1) / np.sqrt(seeds)
 
 
@@ -65,9 +66,9 @@ def plain_mean(name):
     return mean_and_error(scenario_of(name), 2 * SEEDS[name])
 
 
-def assert_same_mean(before, after):
-    assert np.hypot(before[1], after[1]) < 0.02 * before[0]
-    assert after[0] == pytest.approx(before[0], rel=0.05)
+def same_mean(before, after):
+    assert np.hypot(before[1], after[1]) < 0.02 * before[0], "too noisy to tell"
+    return after[0] == pytest.approx(before[0], rel=0.05)
 
 
 SAME_CELLS = {
@@ -97,12 +98,6 @@ def test_a_change_that_keeps_the_cells_keeps_the_bits(name, change):
 
 
 @all_models
-def test_recording_changes_no_bit(name):
-    plain, recorded = (ev.simulate(scenario_of(name), 3, every) for every in (None, 0.17))
-    xr.testing.assert_equal(plain, recorded[list(plain)])
-
-
-@all_models
 def test_the_order_of_exits_changes_only_their_numbers(name):
     before, after = (ev.simulate(scenario_of(name, exits=each)) for each in (EXITS, EXITS[::-1]))
     xr.testing.assert_equal(before.exit_time, after.exit_time)
@@ -117,21 +112,28 @@ def test_the_order_of_people_does_not_matter(name):
     if isinstance(MODELS[name], ev.FloorField):  # which takes people in the order of their cells
         np.testing.assert_array_equal(exit_times(forward, 3), exit_times(backward, 3)[:, ::-1])
     else:
-        assert_same_mean(mean_and_error(forward, 40), mean_and_error(backward, 40))
+        assert same_mean(mean_and_error(forward, 40), mean_and_error(backward, 40))
 
 
+@pytest.mark.setups
 @all_models
 @pytest.mark.parametrize("change", OTHER_CELLS)
 def test_a_change_that_moves_the_cells_keeps_the_mean(name, change):
     changed = mean_and_error(scenario_of(name, **OTHER_CELLS[change]), SEEDS[name])
-    assert_same_mean(plain_mean(name), changed)
+    assert same_mean(plain_mean(name), changed)
 
 
+@pytest.mark.setups
 @all_models
-def test_the_comparison_of_means_sees_a_change_of_10_percent(name):
-    mean, error = plain_mean(name)
-    with pytest.raises(AssertionError):
-        assert_same_mean((mean, error), (1.1 * mean, error))
+def test_the_comparison_of_means_sees_people_who_are_10_percent_slower(name):
+    """The control has seeds of its own, so too much noise would hide the change."""
+    plain = scenario_of(name)
+    if isinstance(plain.model, ev.MultiGrid):
+        model = dataclasses.replace(plain.model, speed=plain.model.speed / 1.1)
+    else:
+        model = dataclasses.replace(plain.model, time_step=plain.model.time_step * 1.1)
+    slower = mean_and_error(dataclasses.replace(plain, model=model), SEEDS[name], first=10_000)
+    assert not same_mean(plain_mean(name), slower)
 
 
 def slanted_door(name, kind, width, angle):
@@ -147,6 +149,7 @@ def slanted_door(name, kind, width, angle):
     return ev.Scenario(model=MODELS[name], room=room, crowd=crowd)
 
 
+@pytest.mark.setups
 @pytest.mark.parametrize(
     ("name", "least", "most"),
     [("floor field", 0.6, 2), ("lattice gas", 0.8, 1.3), ("multi-grid", 0.8, 1.3)],

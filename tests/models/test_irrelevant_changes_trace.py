@@ -66,12 +66,7 @@ def test_a_change_that_keeps_the_coordinates_keeps_the_bits(name, change):
     xr.testing.assert_equal(before.drop_vars("exit"), after.drop_vars("exit"))
 
 
-@both_models
-def test_recording_changes_no_bit(name):
-    plain, recorded = (ev.simulate(scenario_of(name), 3, every) for every in (None, 0.17))
-    xr.testing.assert_equal(plain, recorded[list(plain)])
-
-
+@pytest.mark.setups
 @both_models
 @pytest.mark.parametrize("change", OTHER_BITS)
 def test_another_change_keeps_the_mean(name, change):

@@ -322,10 +322,9 @@ def test_someone_with_no_desired_speed_stands_still_in_a_crowd():
     assert result.evacuated == 48 and not result.completed
 
 
-def test_a_run_depends_on_its_seed_but_not_on_recording_or_stopping():
+def test_a_run_depends_on_its_seed_but_not_on_stopping():
     setting = ev.MultiGrid(), square(), ev.Crowd.random(50, desired_speed=ev.Uniform(0.5, 2))
     times = run(*setting).exit_time
-    assert times.equals(run(*setting, record_every=0.3).exit_time)
     assert not times.equals(run(*setting, seed=1).exit_time)
     stopped = run(*setting, stop_after=20)
     assert stopped.evacuation_time == np.sort(times)[19]

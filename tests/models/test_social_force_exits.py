@@ -108,19 +108,6 @@ def test_a_closed_finish_line_is_plain_floor():
     assert result.exit.item() == 1
 
 
-def test_recording_changes_no_bit_of_a_run_with_everything_in_it():
-    room = ev.Room.from_wkt(
-        WITH_PILLAR.wkt, DOORS, zones=[ev.Zone(area=box(9, 0, 11, 8), speed_factor=0.6)]
-    )
-    model = ev.SocialForce.design(exit_choice="quickest")
-    crowd = ev.Crowd.random(20, exit=[None, 0, 1, None] * 5, start_delay=ev.Uniform(0, 4))
-    scenario = ev.Scenario(model=model, room=room, crowd=crowd, exits_close={0: 5.55})
-    plain = ev.simulate(scenario)
-    sliced = ev.simulate(ev.Scenario.from_json(scenario.to_json()), record_every=0.07)
-    assert plain.completed
-    assert (plain.exit_time == sliced.exit_time).all()
-
-
 @pytest.mark.parametrize("factor", [0.5, 0.7, 1.5])
 def test_a_zone_scales_the_walking_speed(factor):
     stair = ev.Zone(area=box(3, 0, 13, 2), speed_factor=factor)

@@ -57,7 +57,7 @@ def school():
     return ev.Scenario(model=ev.Trace(), room=room, crowd=crowd, max_time=240)
 
 
-@pytest.mark.slow
+@pytest.mark.setups
 def test_over_30_seeds_pupils_arrive_and_none_passes_through_a_desk_or_wall(school):
     arrived = 0
     for seed in range(30):
@@ -225,16 +225,6 @@ def test_a_party_in_a_sealed_room_is_reported_trapped():
     result = run(ev.Trace(), room, ev.Crowd.led([(2, 2), (4, 4)], 5), max_time=20)
     assert result.trapped.all()
     assert not result.completed
-
-
-def test_recording_changes_no_bit_and_a_scenario_survives_json():
-    crowd = ev.Crowd.led(ROUTE, 8, pace=[1, 1.4], pauses=1, desired_speed=ev.Normal(1.2, 0.1))
-    crowd += ev.Crowd.led([(12, 12)], [(13, 13), (12, 13.5)], start_delay=[0, 1, 2])
-    scenario = ev.Scenario(model=ev.Trace(), room=ROOM, crowd=crowd)
-    copy = ev.Scenario.from_json(scenario.to_json())
-    assert (copy, hash(copy)) == (scenario, hash(scenario))
-    plain, recorded = ev.simulate(scenario, 3), ev.simulate(copy, 3, record_every=0.03)
-    xr.testing.assert_equal(plain, recorded.drop_dims("time"))
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ import xarray as xr
 
 import evaclib as ev
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.setups
 
 MODELS = {
     "multi-grid": ev.MultiGrid(),

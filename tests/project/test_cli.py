@@ -124,6 +124,7 @@ def test_reproduce_recomputes_and_fails_on_one_wrong_bit(project, monkeypatch, c
     assert "the verdicts differ" in out
 
 
+@pytest.mark.setups
 def test_a_console_that_lacks_a_character_is_no_obstacle():
     command = [sys.executable, "-m", "evaclib.cli", "list", "1"]
     done = subprocess.run(
@@ -147,7 +148,7 @@ def test_debug_shows_the_traceback(project, capsys, arguments):
     assert "Traceback" in capsys.readouterr().err
 
 
-@pytest.mark.slow
+@pytest.mark.setups
 def test_a_kernel_has_the_commands_evaclib(project):
     """The working folder holds a copy, which `PYTHONPATH` puts before the installed one."""
     shutil.copytree(Path(ev.__file__).parent, project / "evaclib")
@@ -216,7 +217,9 @@ def test_list_shows_parameters_and_their_comments(project, capsys):
 
 
 def test_the_shipped_notebooks_have_readable_parameters_and_name_themselves():
-    for notebook in (Path(__file__).parents[2] / "notebooks").glob("0[1-9]-*.ipynb"):
+    overview, *studies = sorted((Path(__file__).parents[2] / "notebooks").glob("[0-9]*.ipynb"))
+    assert overview.stem == "00-overview" and len(studies) >= 10
+    for notebook in studies:
         assert read_parameters(notebook).quick
         assert f'Study(\\"{notebook.stem}\\")' in notebook.read_text("utf-8")
 

@@ -16,7 +16,7 @@ from toy_project import files, write_project
 
 CHECKOUT = Path(__file__).parents[2]
 PIP = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
-LARGE_STUDIES = [notebook.stem for notebook in CHECKOUT.glob("notebooks/0[1-9]-*.ipynb")]
+LARGE_STUDIES = {path.stem for path in CHECKOUT.glob("notebooks/[0-9]*.ipynb")} - {"00-overview"}
 OFFLINE = ["--no-deps", "--no-index", "--no-build-isolation", "--no-cache-dir"]
 
 
@@ -26,10 +26,10 @@ def call(*command, **options):
     return done.stdout
 
 
-@pytest.fixture
-def source(tmp_path):
+@pytest.fixture(scope="module")
+def source(tmp_path_factory):
     """A copy of the checkout, with one more study that takes no time."""
-    copy = tmp_path / "source"
+    copy = tmp_path_factory.mktemp("source")
     write_project(copy)
     # Running the tutorial leaves its PDF. The overview's results stand for the larger ones.
     skip = shutil.ignore_patterns("__pycache__", ".*", "door-width.pdf", *LARGE_STUDIES)
@@ -41,27 +41,35 @@ def source(tmp_path):
     return copy
 
 
-def wheel_of(source):
-    call(*PIP, "wheel", *OFFLINE, "--wheel-dir", source / "dist", source)
-    return next((source / "dist").glob("*.whl"))
+def install(package, site):
+    call(*PIP, "install", *OFFLINE, "--no-compile", "--target", site, package)
+    return site
 
 
-def git_url_of(source):
-    if not shutil.which("git"):
-        pytest.skip("needs git")
-    git = ["git", "-C", source, "-c", "user.name=test", "-c", "user.email=test@example.invalid"]
+@pytest.fixture(scope="module")
+def site(source, tmp_path_factory):
+    """A folder into which the wheel is installed."""
+    folder = tmp_path_factory.mktemp("wheel")
+    call(*PIP, "wheel", *OFFLINE, "--wheel-dir", folder, source)
+    return install(next(folder.glob("*.whl")), folder / "site {é}")
+
+
+@pytest.mark.setups
+@pytest.mark.skipif(not shutil.which("git"), reason="needs git")
+def test_a_git_url_installs_what_the_wheel_does(source, site, tmp_path):
+    copy = shutil.copytree(source, tmp_path / "repository")
+    git = ["git", "-C", copy, "-c", "user.name=test", "-c", "user.email=test@example.invalid"]
     call(*git, "init")
     call(*git, "add", ".")
     call(*git, "commit", "--no-gpg-sign", "--message", "Test")
-    return f"git+{source.as_uri()}"
+    from_git = install(f"git+{copy.as_uri()}", tmp_path / "site")
+    assert files(from_git / "evaclib").keys() == files(site / "evaclib").keys()
 
 
-@pytest.mark.slow
+@pytest.mark.setups
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX permissions and scripts")
-@pytest.mark.parametrize("package", [wheel_of, git_url_of])
-def test_a_read_only_install_runs_and_lays_out_the_studies(package, source, tmp_path):
-    site, home = tmp_path / "site {é}", tmp_path / "mes études {2}"
-    call(*PIP, "install", *OFFLINE, "--no-compile", "--target", site, package(source))
+def test_a_read_only_install_runs_and_lays_out_the_studies(source, site, tmp_path):
+    home = tmp_path / "mes études {2}"
     shipped = files(site)
     for path in site.rglob("*"):
         path.chmod(path.stat().st_mode & ~0o222)
@@ -98,14 +106,15 @@ ev.stats.median
 """
 
 
-@pytest.mark.slow
-def test_mypy_checks_a_users_script_against_an_installed_wheel(source, tmp_path):
-    site = tmp_path / "site"
-    call(*PIP, "install", *OFFLINE, "--no-compile", "--target", site, wheel_of(source))
+@pytest.mark.setups
+def test_mypy_checks_a_users_script_against_an_installed_wheel(site, tmp_path):
     (tmp_path / "script.py").write_text(SCRIPT, encoding="utf-8")
-    cache = f"--cache-dir={CHECKOUT / '.mypy_cache' / 'script'}"
+    # With the options and the cache of `make lint`, the other libraries need no second reading.
+    if (CHECKOUT / ".mypy_cache").is_dir():
+        shutil.copytree(CHECKOUT / ".mypy_cache", tmp_path / ".mypy_cache")
+    options = ["--disallow-untyped-defs", "--ignore-missing-imports"]
     done = subprocess.run(
-        [sys.executable, "-m", "mypy", cache, "script.py"],
+        [sys.executable, "-m", "mypy", *options, "script.py"],
         cwd=tmp_path,
         env=os.environ | {"PYTHONPATH": str(site)},
         capture_output=True,
@@ -114,7 +123,7 @@ def test_mypy_checks_a_users_script_against_an_installed_wheel(source, tmp_path)
     assert re.findall(r"script.py:(\d+): error", done.stdout) == ["9", "10", "11"], done.stdout
 
 
-@pytest.mark.slow
+@pytest.mark.setups
 @pytest.mark.parametrize(
     ("typed", "offered"),
     [("ev.", "simulate"), ("ev.Room.", "rectangle"), ("ev.stats.", "mean"), ("ev.view.", "curve")],

@@ -71,7 +71,7 @@ def project(tmp_path, monkeypatch):
     return tmp_path
 
 
-@pytest.mark.slow
+@pytest.mark.setups
 def test_figures_are_the_same_bytes_twice_with_text_as_text_at_85_mm(project):
     notebooks = [project / "notebooks" / "01-toy.ipynb"]
     first = redraw(notebooks, width=85, out=project / "a")
@@ -203,7 +203,9 @@ def test_a_broken_study_shows_its_error_in_its_tab(project):
     assert "ZeroDivisionError" in page.children[0].value
 
 
-@pytest.mark.parametrize("notebook", sorted(NOTEBOOKS.glob("0*.ipynb")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "notebook", sorted(NOTEBOOKS.glob("[0-9]*.ipynb")), ids=lambda path: path.stem
+)
 def test_no_figure_needs_a_cell_that_the_figures_command_skips(notebook):
     skipped, kept, read = set(), set(), set()
     for cell in read_cells(notebook):

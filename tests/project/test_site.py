@@ -16,7 +16,7 @@ import browser
 import evaclib as ev
 
 ROOT = Path(__file__).parents[2]
-pytestmark = [pytest.mark.slow, pytest.mark.browser]
+pytestmark = [pytest.mark.setups, pytest.mark.browser]
 
 
 class Page(HTMLParser):

@@ -20,7 +20,7 @@ def walkers(count):
     return ev.Scenario(model=model, room=ROOM, crowd=ev.Crowd.random(count=count), max_time=20)
 
 
-@pytest.mark.slow
+@pytest.mark.setups
 def test_a_cluster_gives_the_bits_of_threads_even_when_a_worker_is_killed(
     tmp_path, monkeypatch, with_toy_model
 ):

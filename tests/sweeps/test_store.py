@@ -123,7 +123,7 @@ def test_ctrl_c_stops_runs_that_would_take_for_ever():
             assert not thread.is_alive()
 
 
-@pytest.mark.slow
+@pytest.mark.setups
 def test_two_processes_share_one_store(store, start, monkeypatch):
     children = [start(store, 0.0, 10, 2, 3), start(store, 0.0, 10, 3, 4)]
     for child in children:  # both have read the empty store before either writes

@@ -1,7 +1,6 @@
-"""`evaclib verify` passes on the published results, and fails when it should."""
+"""`evaclib verify` draws its sample as asked, and fails when it should."""
 
 from dataclasses import dataclass
-from pathlib import Path
 from random import Random
 from types import SimpleNamespace
 
@@ -13,22 +12,7 @@ import xarray as xr
 import evaclib as ev
 from evaclib.analysis.measures.base import Measure, variable
 from evaclib.cli import main
-from evaclib.core.values import Storable
 from evaclib.sweeps.recheck import sample_of
-
-RESULTS = Path(__file__).parents[2] / "data" / "results"
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("study", sorted({path.parent.name for path in RESULTS.glob("*/*.nc")}))
-def test_published_results_match_todays_models(study, capsys, monkeypatch):
-    # As in a new process: forget the classes of any notebook that another test has run here.
-    library = {name: kind for name, kind in Storable._types.items() if not name.startswith("own ")}
-    monkeypatch.setattr(Storable, "_types", library)
-    status = main(["verify", str(RESULTS / study), "--cheap", "--sample", "1", "--seed", "0"])
-    out = capsys.readouterr().out
-    assert status == 0, out
-    assert f"0 of {len(list((RESULTS / study).glob('*.nc')))} files failed" in out
 
 
 def test_a_sample_is_drawn_as_asked():
