@@ -1,4 +1,4 @@
-# The steps of `make test`, written out because Windows has no make.
+# The steps of `.ci/run`, written out because Windows has no make.
 name: Tests
 
 on:
