@@ -69,7 +69,7 @@ def room_of(drawing: Drawing, more_exits: list[Any], wall_thickness: float) -> R
 def _settle_rooms(drawing: Drawing) -> None:
     """A room, or a bare polygon with a speed factor, is floor unless it lies on other floor."""
     floors = geometries_of(shape for shape in drawing.shapes if shape.is_floor)
-    tree = shapely.STRtree(shapely.polygons(shapely.get_exterior_ring(floors)))
+    tree = shapely.STRtree([shapely.Polygon(floor.exterior) for floor in floors])
     for index, shape in enumerate(drawing.shapes):
         if shape.role != "room":
             continue

@@ -47,6 +47,8 @@ def report_unused(floor: Any, drawing: Drawing) -> None:
     if unknown and not drawing.is_cad:  # unlike CAD, such a file holds only what is meant to count
         _refuse_unknown(unknown, drawing)
     elif floor is not None:
+        for name in unknown:
+            drawing.note_once(f"layer {quoted(name)} is not used")
         for name, layer in drawing.unused.items():
             if layer.role == "unknown":
                 unknown[name] = list(layer.geometries)

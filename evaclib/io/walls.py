@@ -7,7 +7,7 @@ Lines do not say what lies between them, so these rules decide. All lengths are 
 - Two lines of wall that run close together are the faces of one wall.
 - Any other line is a thin wall, unless it runs along the edge of the floor or of a solid.
 - Where no floor is drawn, `enclosure.py` finds it. Where rooms are drawn, it finds their doorways.
-- Only if the walls enclose nothing may rooms' labels, or one unknown layer, stand in for the floor.
+- Rooms' labels, or one unknown layer, may stand in for a floor, but never reach beyond the walls.
 - Lines that run close together on a layer of stairs are the steps of one stair.
 """
 
@@ -17,6 +17,7 @@ import numpy as np
 import shapely
 
 from evaclib.io.enclosure import enclosed_floor, within_gaps
+from evaclib.io.layers import is_plain_floor
 from evaclib.io.shapes import (
     FLOOR,
     SEE_PICTURE,
@@ -45,28 +46,28 @@ _CRUMB = 0.02  # square metres: shrinking can leave this much where two single l
 def settled(exits: list[Shape], drawing: Drawing) -> tuple[list[Shape], list[Shape]]:
     """Return the polygons of the floor, the solids and the zones; and the exits."""
     solids, floors = drawing.having(SOLID), drawing.having(FLOOR)
-    if solids and exits and not _reaches(floors, exits):
+    is_usable, enclosed = _reaches(floors, exits), []
+    if solids and exits and not (is_usable and _is_surely_floor(floors, drawing)):
         trial = Drawing(drawing.layers, 1.0, doors=drawing.doors, unused=dict(drawing.unused))
         if guesses := drawing.having({"guess"}):
             trial.unused[guesses[0].name] = UnusedLayer("unknown", geometries_of(guesses))
         found, shortened = _from_walls(solids, exits, trial)
-        if found:
-            drawing.notes += trial.notes
-            holes = _holes_in_guess(found, drawing)
-            drawing.recast(FLOOR, "label")
-            return found + holes + _zones(drawing), shortened
-        if not floors and not _stand_in(exits, drawing):
+        if enclosed := [shape for shape in found if shape.is_floor]:
+            exits = shortened
+            if _is_much_the_same(guesses, enclosed) and _reaches(guesses, exits):
+                _take("guess", "floor", drawing)
+            elif not is_usable:
+                drawing.notes += trial.notes
+                drawing.recast(FLOOR, "label")
+                return found + _zones(drawing), exits
+        elif not floors and not _stand_in(exits, drawing):
             raise all_faults(trial.faults)
-    if not floors and (stand_in := _stand_in(exits, drawing)):
-        old, new = stand_in
-        taken = drawing.having({old})
-        area = shapely.area(geometries_of(taken)).sum()
-        other = drawing.argument(dict.fromkeys((shape.name for shape in taken), "ignore"))
-        text = f"{_names(taken)} was taken for the {new}; if it is not, give {other}{SEE_PICTURE}"
-        drawing.notes.append(Note(text, area=area))
-        drawing.recast({old}, "" if new == "floor" and not drawing.is_cad else new)
+    if not drawing.having(FLOOR) and (stand_in := _stand_in(exits, drawing)):
+        _take(*stand_in, drawing)
         return settled(exits, drawing)
-    floors = _with_holes(_without_lines(floors, drawing), drawing)
+    floors = _with_holes(_without_lines(drawing.having(FLOOR), drawing), drawing)
+    if enclosed:
+        floors = _within(enclosed, floors, drawing)
     if not (areas := [shape.geometry for shape in floors if shape.is_floor]):
         if drawing.faults:
             raise drawing.faults.pop()
@@ -115,21 +116,42 @@ def _stand_in(exits: list[Shape], drawing: Drawing) -> tuple[str, str] | None:
     return None
 
 
-def _holes_in_guess(found: list[Shape], drawing: Drawing) -> list[Shape]:
-    """The holes in a layer of unknown meaning that outlines much the same floor as the walls."""
-    outlines = [
-        shape._replace(role="floor") for shape in drawing.having({"guess"}) if shape.is_area
-    ]
-    enclosed = sum(shape.geometry.area for shape in found if shape.is_floor)
-    if not 0.7 < _spread(outlines) / enclosed < 1.4:
-        return []
-    holes = [shape for shape in _with_holes(outlines, drawing) if shape.role == "obstacle"]
-    for shape in outlines:
-        holes += [
-            shape._replace(geometry=shapely.Polygon(ring), role="obstacle")
-            for ring in shape.geometry.interiors
-        ]
-    return holes
+def _take(role: str, taken_for: str, drawing: Drawing) -> None:
+    """Let the shapes with this role stand in for the floor or the walls, and say so."""
+    shapes = drawing.having({role})
+    other = drawing.argument(dict.fromkeys((shape.name for shape in shapes), "ignore"))
+    text = f"{_names(shapes)} was taken for the {taken_for}; if it is not, give {other}"
+    drawing.notes.append(Note(text + SEE_PICTURE, area=shapely.area(geometries_of(shapes)).sum()))
+    is_bare = taken_for == "floor" and not drawing.is_cad  # one within another is then a fault
+    drawing.recast({role}, "" if is_bare else taken_for)
+
+
+def _is_surely_floor(floors: list[Shape], drawing: Drawing) -> bool:
+    """A layer named "Floor boxes" may be something else."""
+    names = {shape.layer.lower() for shape in floors} - drawing.layers.keys()
+    return not drawing.is_cad or all(map(is_plain_floor, names))
+
+
+def _is_much_the_same(shapes: list[Shape], others: list[Shape]) -> bool:
+    area, other = (shapely.area(geometries_of(each)).sum() for each in (shapes, others))
+    return bool(0.7 * other < area < 1.4 * other)
+
+
+def _within(enclosed: list[Shape], floors: list[Shape], drawing: Drawing) -> list[Shape]:
+    """The parts of a doubtful floor that are inside the outer walls."""
+    inside = shapely.union_all([shapely.Polygon(shape.geometry.exterior) for shape in enclosed])
+    result = []
+    for shape in floors:
+        outside = shape.geometry - inside
+        if not shape.is_floor or not is_wide(outside, SNAP / 10):
+            result.append(shape)
+            continue
+        if is_wide(outside, THICKEST_WALL):
+            text = f"a part of {shape.place} is outside the walls, and is not used; if it is floor"
+            drawing.advise(f"{text}, give {drawing.argument({shape.name: 'floor'})}", outside)
+        parts = shapely.get_parts(shape.geometry & inside)
+        result += [shape._replace(geometry=part) for part in parts if part.area]
+    return result
 
 
 def _zones(drawing: Drawing) -> list[Shape]:
@@ -279,7 +301,8 @@ def _areas_and_lines(
         if may_be_room and is_wide(shape.geometry, _ROOM):
             lost = shape.geometry if floor is None else shape.geometry & floor
             text = f"a closed outline on {shape.place} is solid, though it may be a room"
-            text = f"{text}; if it is one, leave a gap for its door"
+            text += "; if it is one, leave a gap for its door. If nothing on that layer is solid, "
+            text += f"give {drawing.argument({shape.name: 'ignore'})}"
             drawing.advise(text, shape.geometry, lost.area)
     faces = geometries_of([shape for shape in lines if floor is None or shape.is_wall])
     between = _between(faces, _DOUBLE_WALL)

@@ -20,7 +20,7 @@ from evaclib.io.shapes import SEE_PICTURE, SOLID, Drawing, Layers, lines_of
 from evaclib.io.text import FilePath
 from evaclib.models.scenario import Scenario
 from evaclib.scene.cracks import THICKEST_WALL, grown
-from evaclib.scene.outline import SNAP
+from evaclib.scene.outline import SNAP, ranked
 from evaclib.scene.room import WALL_THICKNESS, Room
 from evaclib.view import ground, layout, rooms, style
 from evaclib.view.bodies import Window
@@ -29,6 +29,8 @@ from evaclib.view.lettering import legend_label, literal
 _FLOOR = "#dcebf7"
 _PERSON = 0.5  # metres across the shoulders
 _LAYERS_NAMED = 30
+_NOTES_RINGED = 12  # more large rings would hide the plan
+_MANY_COLORS = ("#cc3399", "#7b3294", "#a6611a", "#0072b2", "#e41a1c", "#4d9221", "#00a0b0")
 # Each role's words in the key, the colours that its layers take in turn, and its lines.
 _ROLES: dict[str, tuple[str, tuple[str, ...], dict[str, Any]]] = {
     "floor": ("floor", ("#0072b2", "#56b4e9"), {"lw": 0.3}),
@@ -38,7 +40,7 @@ _ROLES: dict[str, tuple[str, tuple[str, ...], dict[str, Any]]] = {
     "stair": ("stair", ("#7b3294", "#cc79a7"), {"lw": 0.8, "ls": "-."}),
     "zone": ("zone", ("#56b4e9", "#7b3294"), {"lw": 0.8, "ls": "-."}),
     "label": ("label, adds no floor", ("#0072b2", "#7b3294"), {"lw": 0.7, "ls": "--"}),
-    "unknown": ("not understood", ("#cc3399", "#7b3294", "#a6611a"), {"lw": 1.1, "ls": ":"}),
+    "unknown": ("not understood", _MANY_COLORS, {"lw": 1.1, "ls": ":"}),
     "ignore": ("ignored", ("#999999", "#bfa76f", "#7fa6a6"), {"lw": 0.6, "ls": ":"}),
 }
 _RING: dict[str, Any] = {"marker": "o", "mfc": "none", "linestyle": "", "zorder": 5}
@@ -103,11 +105,15 @@ def _by_layer(drawing: Drawing) -> dict[tuple[str, str], list[Any]]:
         found[layer.role, name].extend(layer.geometries)
     found["ignore", "door swings and stray lines"].extend(drawing.left_out)
     grouped = {}
-    for key in sorted(found, key=lambda key: list(_ROLES).index(key[0])):
-        finite = [each for each in found[key] if np.isfinite(shapely.get_coordinates(each)).all()]
+    for key, shapes in found.items():
+        finite = [each for each in shapes if np.isfinite(shapely.get_coordinates(each)).all()]
         if lines := lines_of(finite):
             grouped[key] = lines
-    return grouped
+
+    def rank(key: tuple[str, str]) -> tuple[int, float]:
+        return list(_ROLES).index(key[0]), -shapely.length(grouped[key]).sum()
+
+    return {key: grouped[key] for key in sorted(grouped, key=rank)}
 
 
 def _window(grouped: dict[tuple[str, str], list[Any]]) -> Window:
@@ -131,7 +137,7 @@ def _draw(
     if (floor := room.polygon if room else drawing.floor) is not None:
         look = {"fc": _FLOOR, "ec": "none", "zorder": 0.5, "label": "where people can walk"}
         ax.add_patch(PathPatch(rooms._outline(floor), **look))
-        if not (solid := _solid_within(floor)).is_empty:
+        if not (solid := _solid(floor, drawing)).is_empty:
             look = {"fc": style.WALL, "ec": "none", "zorder": 0.4, "label": "solid"}
             ax.add_patch(PathPatch(rooms._outline(solid), **look))
     for label, hatch, area in ground.zones_of(room) if room else ():
@@ -159,11 +165,14 @@ def _draw(
     ax.set_title(literal(title), color=style.INK if room else style.CLOSED)
 
 
-def _solid_within(floor: Any) -> Any:
-    """The holes in a floor, and the walls between its rooms."""
+def _solid(floor: Any, drawing: Drawing) -> Any:
+    """The holes in a floor, the walls between its rooms, and the solids at its edge."""
     joined = shapely.get_parts(grown(floor, THICKEST_WALL / 2))
     filled = shapely.union_all(shapely.polygons(shapely.get_exterior_ring(joined)))
-    return grown(filled, -THICKEST_WALL / 2 - SNAP) - floor
+    drawn = [shape.geometry for shape in drawing.having(SOLID) if shape.is_area]
+    drawn = [area for area in drawn if area.area < floor.area / 2]  # not an outline round it all
+    solid = shapely.union_all([grown(filled, -THICKEST_WALL / 2 - SNAP), *drawn])
+    return shapely.MultiPolygon([part for part in shapely.get_parts(solid - floor) if part.area])
 
 
 def _mark_trouble(ax: Axes, reading: Reading) -> None:
@@ -181,10 +190,11 @@ def _mark_trouble(ax: Axes, reading: Reading) -> None:
     for line in drawing.blocked:
         look = {"color": style.CLOSED, "ms": 9, "mew": 2, "zorder": 5.5}
         ax.plot(*line.centroid.coords[0], "x", label="blocked exit", **look)
-    for note in drawing.notes:
-        if note.place and note.text.endswith(SEE_PICTURE):
-            ax.plot(*note.place, ms=11, mec=style.MARK, label="serious note", **_RING)
-    if small := [n.place for n in drawing.notes if n.place and not n.text.endswith(SEE_PICTURE)]:
+    placed = [note for note in ranked(drawing.notes) if note.place]
+    serious = [note for note in placed if note.text.endswith(SEE_PICTURE)][:_NOTES_RINGED]
+    if rings := [note.place for note in serious if note.place]:
+        ax.plot(*np.transpose(rings), ms=11, mec=style.MARK, label="serious note", **_RING)
+    if small := [note.place for note in placed if note.place and note not in serious]:
         ax.plot(*np.transpose(small), ms=4, mec=style.GREY, mew=0.5, label="other note", **_RING)
     if (place := getattr(error, "place", None)) is not None:
         parts = shapely.get_parts(shapely.get_parts(place))
@@ -201,7 +211,12 @@ def _draw_scale(ax: Axes, window: Window) -> None:
     power = 10 ** np.floor(np.log10(longest))
     length = max(step * power for step in (1, 2, 5) if step * power <= longest * 1.000001)
     x, y = left + margin, bottom + margin + _PERSON / 2
-    words = {"textcoords": "offset points", "va": "center", "fontsize": 7, "zorder": 6}
+    words: dict[str, Any] = {
+        "textcoords": "offset points",
+        "va": "center",
+        "fontsize": 7,
+        "zorder": 6,
+    }
     ax.plot([x, x + length], [y, y], color=style.INK, lw=2.5, solid_capstyle="butt", zorder=6)
     ax.annotate(f"{length:g} m", (x + length, y), (4, 0), **words)
     x = left + 0.45 * (right - left)

@@ -144,6 +144,7 @@ DOORS = [feature(line, Layer="Exits") for line in EXITS]
         f"Meeting point (north)\n{CLEAN}",
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*'0' was taken for the floor")
 def test_cad_and_gis_exports(read, content):
     assert read(content) == read(CLEAN)
 

@@ -244,3 +244,9 @@ def test_an_exit_at_the_foot_of_a_stair_beside_the_floor(path):
 def test_the_holes_of_an_unnamed_floor_stay_where_walls_enclose_it(path):
     layers = {"0": [HALL, box(2, 2, 4, 4)], "Walls": [AROUND], "Exits": [EXIT]}
     assert ev.check_plan(save(path, layers)).room.area == pytest.approx(124)
+
+
+def test_a_layer_that_may_not_be_the_floor_adds_none_beyond_the_walls(path):
+    save(path, {"Floor boxes": [box(-3, 0, 16, 8)], "Walls": [AROUND], "Exits": [EXIT]})
+    plan = ev.check_plan(path)
+    assert plan.room.area == 128 and "'Floor boxes' is outside the walls" in serious(plan)[0]
