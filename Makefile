@@ -2,7 +2,8 @@
 PYTHON ?= python3
 RUN := .venv/bin/python -m
 
-.PHONY: help reproduce lab explore site lint quick test test-setups test-notebooks other-python
+.PHONY: help reproduce lab explore site lint quick test test-setups test-notebooks
+.PHONY: other-python other-python-quick install-other
 .NOTPARALLEL:
 
 help:
@@ -45,12 +46,18 @@ test-notebooks: .venv/installed-dev
 	EVACLIB_OUTPUT="$$PWD/output/nbval" $(RUN) pytest -n 2 --dist loadscope \
 		--nbval --nbval-current-env notebooks
 
-# Stored results must not depend on the version of Python: make other-python OTHER=python3.13
-OTHER ?= python3.13
-other-python:
+# Stored results must not depend on the version of Python: make other-python OTHER=python3.12
+OTHER ?= python3.14
+other-python: install-other
+	output/other-python/bin/evaclib reproduce --out output/other-python/output
+
+# The quick part of that, which compiles nothing.
+other-python-quick: install-other
+	output/other-python/bin/python tests/published_runs.py
+
+install-other:
 	$(OTHER) -m venv --clear output/other-python
 	output/other-python/bin/pip install -q --no-compile -c constraints.txt -e .
-	output/other-python/bin/evaclib verify --sample 1 --cheap --seed 0
 
 .venv/bin/python:
 	@$(PYTHON) -c 'import sys; (3, 11) <= sys.version_info < (3, 15) or sys.exit("evaclib needs Python 3.11 to 3.14: try make PYTHON=python3.13")'
