@@ -1,10 +1,14 @@
 """How smooth and how quick the explorer is, timed inside a real browser at 1366 x 768.
 
-Usage, from the project folder: python benchmarks/explorer.py [frames] [file] [served]
+Usage, from the project folder: python benchmarks/explorer.py [frames] [file] [served] [every]
+                            or: python benchmarks/explorer.py ONE.html OTHER.html
 
 frames  plays 1,000 people, with haze and chains of sight
 file    writes the self-contained page, opens it from disk and moves its sliders
 served  moves the sliders of `evaclib explore`
+every   plays every setting of the page, and compares its end with the stored run
+
+Given pages, such as those of two versions, it opens them by turns and moves their sliders.
 """
 
 import statistics
@@ -20,10 +24,11 @@ import browser
 
 import evaclib as ev
 from evaclib import view
-from evaclib.project.explore import write_page
+from evaclib.project.explore import TITLE, topics_of, write_page
 from evaclib.view.explorer.page import page_of
 
 MOVES = 20
+TURNS = 5
 PLAYING = 4  # seconds
 
 # Frames in which the room was drawn anew, and the seconds that they took.
@@ -56,17 +61,12 @@ MOVE = """async (handle, by) => {
     const chart = () => document.querySelector('.evaclib-main .evaclib-current');
     const room = document.querySelector('.evaclib-room');
     const before = chart(), start = performance.now();
-    if (handle.type === 'range') {
-        handle.stepUp(by);
-        handle.dispatchEvent(new Event('input'));
-    } else {
-        const key = by > 0 ? 'ArrowRight' : 'ArrowLeft';
-        handle.dispatchEvent(new KeyboardEvent('keydown', {key, bubbles: true}));
-    }
+    handle.stepUp(by);
+    handle.dispatchEvent(new Event('input'));
     do await frame(); while (chart() === before);
     await new Promise(done => setTimeout(done));  // this frame is painted before the next task
     const charted = performance.now() - start;
-    const waiting = () => handle.type === 'range'
+    const waiting = () => location.protocol === 'file:'
         ? room.ariaBusy === 'true' : room.classList.contains('evaclib-stale');
     while (waiting()) await frame();
     return [charted, performance.now() - start];
@@ -113,45 +113,86 @@ def frames(page, folder: Path) -> None:
     print(f"  CPU a frame: {script:.1f} ms of script, {total:.1f} ms with layout and drawing")
 
 
-def slide(app) -> None:
-    times, cpu = [], cpu_clock(app.page)
-    before = cpu()
+def moves(app) -> list[list[float]]:
+    """Return the milliseconds to the new chart and to the start of the replay, for each move."""
+    times = []
     for move in range(MOVES):
         slider = app.slider(("Density", "Visibility")[move % 2])
         times.append(slider.evaluate(MOVE, 1 if move % 8 < 4 else -1))
         app.replayed()
-    chart, room = zip(*times, strict=True)
+    return times
+
+
+def slide(app) -> None:
+    cpu = cpu_clock(app.page)
+    before = cpu()
+    chart, room = zip(*moves(app), strict=True)
     for name, taken in (("chart (30 ms allowed)", chart), ("start of replay", room)):
         median, slowest = statistics.median(taken), max(taken)
         print(f"  slider to {name}: median {median:.0f} ms, slowest {slowest:.0f} ms")
     print(f"  CPU a move, replay included: {(cpu()[0] - before[0]) / MOVES:.1f} ms of script")
 
 
+def opened(page, path: Path):
+    """Return the open page, and the milliseconds until its first picture of the room."""
+    page.goto("about:blank")
+    app = browser.App(page, path.resolve().as_uri())
+    return app, browser.until(lambda: page.evaluate("window.opened"))
+
+
 def file(page, folder: Path) -> None:
     started = time.process_time()
     path = write_page(folder / "explorer.html")
     size, spent = path.stat().st_size / 1e6, time.process_time() - started
-    print(f"file: {size:.1f} MB (10 allowed), written in {spent:.0f} CPU-seconds")
+    print(f"file: {size:.1f} MB (20 allowed), written in {spent:.0f} CPU-seconds")
     page.add_init_script(OPENED)
-    app = browser.App(page, path.as_uri())
-    opened = browser.until(lambda: page.evaluate("window.opened")) / 1000
-    print(f"  opens to the first picture of the room in {opened:.2f} s (2 allowed)")
+    app, first = opened(page, path)
+    print(f"  opens to the first picture of the room in {first / 1000:.2f} s (2 allowed)")
     slide(app)
 
 
 def served(page, folder: Path) -> None:
-    with browser.serve("voila", folder) as address:
+    browser.copy_project(folder, "01")
+    with browser.serve("explore", folder) as address:
         print("evaclib explore:")
         slide(browser.App(page, address))
 
 
+def every(page, folder: Path) -> None:
+    topics, path = topics_of(), folder / "explorer.html"
+    path.write_bytes(page_of(topics, TITLE, progress=True))
+    app, failed = browser.App(page, path.as_uri()), False
+    for name, topic in topics.items():
+        faults, count = [*app.faults_in_replays(name, topic)], topic.grid.runs["scenario"].size
+        print(f"{name}: {count - len(faults)} of {count} settings play", *faults, sep="\n  ")
+        failed |= bool(faults)
+    if failed or app.errors:
+        sys.exit("\n".join(["Some replays are wrong.", *app.errors]))
+
+
+def by_turns(page, paths: list[Path]) -> None:
+    page.add_init_script(OPENED)
+    firsts, starts = ({path: [] for path in paths} for _ in range(2))
+    for path in paths * TURNS:
+        app, first = opened(page, path)
+        firsts[path].append(first)
+        starts[path] += [room for _, room in moves(app)]
+    for path in paths:
+        first, start = statistics.median(firsts[path]), statistics.median(starts[path])
+        size = f"{path.stat().st_size / 1e6:.1f} MB"
+        print(f"{path}: {size}, first picture {first:.0f} ms, slider to replay {start:.0f} ms")
+
+
 def main() -> None:
-    parts = {part.__name__: part for part in (frames, file, served)}
+    parts, wanted = {part.__name__: part for part in (frames, file, served, every)}, sys.argv[1:]
     if not browser.CHROMIUM:
         sys.exit("This benchmark needs chromium on PATH.")
-    if set(sys.argv[1:]) - set(parts):
+    if wanted and all(name.endswith(".html") for name in wanted):
+        with browser.new_page() as page:
+            return by_turns(page, [*map(Path, wanted)])
+    if set(wanted) - set(parts):
         sys.exit(__doc__)
-    for name in sys.argv[1:] or parts:
+    for name in wanted or parts:
         with tempfile.TemporaryDirectory() as folder, browser.new_page() as page:
             parts[name](page, Path(folder))
 

@@ -48,7 +48,8 @@ def _parser() -> argparse.ArgumentParser:
         return sub
 
     lab = command("lab", commands.lab, "open the notebooks in JupyterLab")
-    explore = command("explore", commands.explore, "open the sliders, or save them as one page")
+    summary = "open the sliders, or save them as one page"
+    explore = command("explore", commands.explore, summary, studies=True)
     explore.add_argument("--html", type=Path, metavar="FILE", help="write a self-contained page")
     for server, port in ((lab, 8888), (explore, 8866)):
         server.add_argument("--port", type=_count, default=port, help=f"first to try ({port})")

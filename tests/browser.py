@@ -1,15 +1,17 @@
 """Real JupyterLab and Voilà on loopback, and a real browser to drive the explorer in them."""
 
 import contextlib
+import json
 import os
 import re
-import secrets
 import shutil
 import socket
 import subprocess
 import sys
 import time
 
+import numpy as np
+import psutil
 from playwright.sync_api import sync_playwright
 
 from evaclib.core.folders import Project
@@ -17,22 +19,48 @@ from evaclib.core.folders import Project
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 PATIENCE = 400  # seconds; a cold, busy machine has to compile the models first
 LAPTOP = {"width": 1366, "height": 768}
-SERVE = "from evaclib.project.explore import serve; serve(port={port}, browser=False)"
-COMMANDS = {
-    "voila": ["-c", SERVE],
-    "lab": [
-        "-m",
-        "jupyterlab",
-        "--ip=127.0.0.1",
-        "--port={port}",
-        "--no-browser",
-        "--allow-root",
-        "--IdentityProvider.token={token}",
-        "--LabApp.expose_app_in_browser=True",
-        "--LabApp.extension_manager=readonly",
-        "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
-    ],
+PHONE = {"width": 360, "height": 640}
+# The two commands, without their compiling in the background.
+COMMAND = """import contextlib, sys
+from evaclib import cli
+from evaclib.project import compiling
+compiling.in_the_background = contextlib.nullcontext
+sys.exit(cli.main(sys.argv[1:]))"""
+LAB_SETTINGS = {
+    "LabApp": {
+        "expose_app_in_browser": True,
+        "extension_manager": "readonly",
+        "news_url": None,
+        "check_for_updates_class": "jupyterlab.NeverCheckForUpdate",
+    }
 }
+# Play a setting of the page: whether the room changes, what is said of it, and its last count.
+PLAY = """async ([tab, places]) => {
+    const frame = () => new Promise(requestAnimationFrame);
+    const part = name => document.querySelector(`.evaclib-${name}`);
+    [...document.querySelectorAll('[role=tab]')].find(each => each.textContent === tab).click();
+    document.querySelectorAll('.evaclib-slider :is(input, select)').forEach((slider, axis) => {
+        slider.value = places[axis];
+        slider.dispatchEvent(new Event('input'));
+    });
+    do await frame(); while (part('room').ariaBusy !== 'false' || !part('stage canvas').width);
+    const bar = part('scrub input'), canvas = part('stage canvas');
+    const pixels = time => {
+        bar.value = time;
+        bar.dispatchEvent(new Event('input'));
+        const {data} = canvas.getContext('2d').getImageData(0, 0, canvas.width, canvas.height);
+        return new Uint32Array(data.buffer);
+    };
+    const [start, later] = [pixels(0), pixels(Math.min(2, bar.max))];
+    pixels(bar.max);
+    const moved = start.some((pixel, at) => pixel !== later[at]);
+    return [moved, part('note').textContent, part('player .evaclib-value').textContent, +bar.max];
+}"""
+# How many pixels lie between the top of the first slider and the bottom of the main chart.
+SPAN = """() => {
+    const box = name => document.querySelector(name).getBoundingClientRect();
+    return box('.evaclib-main .evaclib-plot').bottom - box('.evaclib-sliders').top;
+}"""
 # The parts that have to be on screen together, and how far any of them sticks out, in pixels.
 OVERFLOW = """() => {
     const parts = [...document.querySelectorAll(
@@ -47,19 +75,29 @@ OVERFLOW = """() => {
 }"""
 
 
+def copy_project(folder, *studies):
+    """Copy some studies, such as "01", with all that they read."""
+    root = Project.find().root
+    shutil.copytree(root / "data", folder / "data")
+    (folder / "notebooks").mkdir()
+    for study in studies:
+        for notebook in root.glob(f"notebooks/{study}*.ipynb"):
+            shutil.copy(notebook, folder / "notebooks")
+
+
 @contextlib.contextmanager
-def serve(kind, folder):
-    """Serve a copy of the project from `folder`, and yield the explorer's address."""
-    for part in ("notebooks", "data"):
-        shutil.copytree(Project.find().root / part, folder / part)
+def serve(name, folder):
+    """Run `evaclib lab` or `evaclib explore` in the project `folder`, and yield its address."""
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
-    token, log = secrets.token_hex(16), folder / "server.log"
+    log, settings = folder / "server.log", folder / ".settings"
     private = ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR")
-    environment = os.environ | {name: str(folder / ".settings" / name) for name in private}
+    environment = os.environ | {each: str(settings / each) for each in private}
     environment["EVACLIB_OUTPUT"] = str(folder / "output")
-    command = [sys.executable, *(word.format(token=token, port=port) for word in COMMANDS[kind])]
+    (settings / "JUPYTER_CONFIG_DIR").mkdir(parents=True)
+    (settings / "JUPYTER_CONFIG_DIR/jupyter_lab_config.json").write_text(json.dumps(LAB_SETTINGS))
+    command = [sys.executable, "-c", COMMAND, name, "--no-browser", f"--port={port}"]
     with log.open("wb") as file:
         server = subprocess.Popen(
             command, cwd=folder, env=environment, stdin=subprocess.DEVNULL, stdout=file, stderr=file
@@ -68,16 +106,16 @@ def serve(kind, folder):
     def announced():
         text = log.read_text(encoding="utf-8", errors="replace")
         if server.poll() is not None:
-            raise RuntimeError(f"{kind} did not start:\n{text}")
-        found = re.search(r"(http://127\.0\.0\.1:(\d+))/\w*\?token=(\S+)\n", text)
-        return found and _listening(int(found[2])) and found
+            raise RuntimeError(f"{name} did not start:\n{text}")
+        found = re.search(r"(http://127\.0\.0\.1:(\d+)/\S*\?token=\w+)\n", text)
+        return found and _listening(int(found[2])) and found[1]
 
     try:
-        origin, _, printed = until(announced).groups()
-        lab = f"lab/tree/notebooks/explore.ipynb?token={token}"
-        yield f"{origin}/{lab if kind == 'lab' else f'?token={printed}'}"
+        yield until(announced)
     finally:
-        server.terminate()  # it shuts down its own kernels
+        # `evaclib lab` only waits for JupyterLab. Each server shuts down its own kernels.
+        process = psutil.Process(server.pid)
+        (process.children()[0] if name == "lab" and process.children() else process).terminate()
         try:
             server.wait(60)
         except subprocess.TimeoutExpired:
@@ -89,12 +127,12 @@ def _listening(port):
         return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
-def until(condition):
+def until(condition, patience=PATIENCE):
     """Wait for `condition()` to be true, and return its value."""
-    deadline = time.monotonic() + PATIENCE
+    deadline = time.monotonic() + patience
     while not (result := condition()):
         assert time.monotonic() < deadline, "it never happened"
-        time.sleep(0.2)
+        time.sleep(0.05)
     return result
 
 
@@ -118,14 +156,21 @@ class App:
     def __init__(self, page, address):
         self.page, self.errors = page, []
         page.goto(address)
-        if "/lab/" in address:
-            page.wait_for_function(
-                "window.jupyterapp?.shell.currentWidget?.sessionContext"
-                "?.session?.kernel?.status === 'idle'"
-            )
-            page.evaluate("() => { jupyterapp.commands.execute('notebook:run-all-cells') }")
+        if "/lab" in address:
+            self.kernel_is_idle()
+            self.command("notebook:run-all-cells")
         page.on("pageerror", lambda error: self.errors.append(str(error)))
         self.replayed()
+
+    def kernel_is_idle(self):
+        self.page.wait_for_function(
+            "window.jupyterapp?.shell.currentWidget?.sessionContext"
+            "?.session?.kernel?.status === 'idle'"
+        )
+
+    def command(self, name, **arguments):
+        """Start a command of JupyterLab."""
+        self.page.evaluate("call => { jupyterapp.commands.execute(...call) }", [name, arguments])
 
     def part(self, name):
         return self.page.locator(f".evaclib-{name}:visible").first
@@ -176,6 +221,28 @@ class App:
             )
         )
         return {words: count and int(count) for words, count in entries}
+
+    def saved(self, kind):
+        """The text of the file that a button of the page saves."""
+        with self.page.expect_download() as download:
+            self.button(f"Save {kind}").click()
+        return download.value.path().read_text(encoding="utf-8-sig")
+
+    def faults_in_replays(self, tab, topic):
+        """Play every setting of a tab, and yield those that stand still or end unlike their run."""
+        runs = topic.grid.runs.isel(replicate=0)
+        for index in np.ndindex(runs["scenario"].shape):
+            stored = runs.isel(dict(zip(topic.grid.names, index, strict=True)))
+            moved, note, count, duration = self.page.evaluate(PLAY, [tab, index])
+            out = f"{int(stored.evacuated)} of {int(stored.people)} out"
+            ending = f"in {stored.evacuation_time:.1f} s" if stored.completed else "was stopped"
+            said = out in note and ending in note and "another run" not in note
+            if not (moved and said and out in count and abs(duration - stored.end_time) < 2):
+                yield f"{tab} {index}: {moved=}, {note!r}, {count!r} at {duration} s"
+
+    def slides_in_view(self):
+        """Whether the screen holds all the sliders and the main chart at once."""
+        return 0 < self.page.evaluate(SPAN) <= self.page.viewport_size["height"]
 
     def fits(self):
         """Whether sliders, main chart, room and play button are all on screen."""

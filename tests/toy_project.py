@@ -48,3 +48,8 @@ def write_project(root):
 def files(folder):
     paths = (path for path in folder.rglob("*") if path.is_file())
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
+
+
+def empty_page(*arguments):
+    """Stands in for the explorer's page, in another process too."""
+    return b"<footer>"

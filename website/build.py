@@ -4,10 +4,12 @@ The site holds the README, the manual and the notebooks with their stored output
 one-file explorer. Any warning from Sphinx, such as one about a broken link, fails the build.
 """
 
+import argparse
 import os
 import shutil
 import sys
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 
 from sphinx.cmd.build import build_main
@@ -37,8 +39,11 @@ def install(pages: Path, site: Path) -> None:
     listing.write_text("".join(f"{name}\n" for name in sorted(new)), encoding="utf-8")
 
 
-def build(site: Path) -> int:
-    """Replace the site in this folder, and return the exit status."""
+def build(site: Path, explored: Sequence[str] = ()) -> int:
+    """Replace the site in this folder, and return the exit status.
+
+    `explored` names the studies that the explorer gets; by default all.
+    """
     others = [path for path in site.glob("[!.]*") if path.name != "CNAME"]
     if others and not (site / "searchindex.js").is_file():
         sys.exit(f"{site} holds other files than a site; name a new or empty folder")
@@ -49,11 +54,17 @@ def build(site: Path) -> int:
         if status := build_main([*map(str, [*options, ROOT, pages])]):
             return status
         shutil.copyfile(pages / "README.html", pages / "index.html")
-        write_page(pages / "explorer.html")
+        write_page(pages / "explorer.html", studies=explored)
         install(pages, site)
     print(f"Open {site / 'index.html'} in a browser.")
     return 0
 
 
 if __name__ == "__main__":
-    sys.exit(build(Path(sys.argv[1]).resolve() if sys.argv[1:] else SITE))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, nargs="?", default=SITE)
+    parser.add_argument(
+        "--explore", nargs="+", default=[], metavar="STUDY", help="a small explorer"
+    )
+    arguments = parser.parse_args()
+    sys.exit(build(arguments.folder.resolve(), arguments.explore))

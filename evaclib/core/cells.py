@@ -10,10 +10,13 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from evaclib.core.atomic import write_atomically
 from evaclib.core.folders import Project
 from evaclib.core.settings import Redraw, Settings
 
 RUN_FILE = "run.json"
+SLIDERS_FILE = "sliders.json"
+SLIDER_TAGS = ("parameters", "setup", "sliders")
 _WRAPPER = re.compile(r"(\s*(?:[\w, ]+=\s*)?)%(?:time|prun)\s+(?=[^\s-])")
 _IDLE = re.compile(r"(\s*)(%%(time|prun|capture)\b|%(?!%|run\b|store\b)\w|!|\?|[\w.]+\?\??\s*$)")
 _IDLE_CELL = re.compile(r"%%(timeit|html|markdown|latex|svg|javascript|js|bash|sh)\b")
@@ -42,6 +45,18 @@ def title_of(notebook: Path) -> str:
     """Return a notebook's first main heading, or "" if it has none."""
     prose = "\n".join(cell.source for cell in read_cells(notebook) if cell.kind == "markdown")
     return next((line[2:] for line in prose.splitlines() if line.startswith("# ")), "")
+
+
+def keep_sliders(notebook: Path, results: Path) -> None:
+    """Copy the cells that the explorer runs to a study's results, for when the notebook changes."""
+    cells = [cell for cell in read_cells(notebook) if set(cell.tags) & set(SLIDER_TAGS)]
+    if any("sliders" in cell.tags for cell in cells):
+        kept = [
+            {"cell_type": kind, "metadata": {"tags": tags}, "source": source.splitlines(True)}
+            for kind, source, tags in cells
+        ]
+        text = json.dumps({"cells": kept}, indent=1, ensure_ascii=False)
+        write_atomically(results / SLIDERS_FILE, f"{text}\n".encode())
 
 
 def as_python(source: str, name: str) -> str:

@@ -224,18 +224,22 @@ def reproduce(arguments: argparse.Namespace) -> int:
     from evaclib.project import compiling
     from evaclib.project.explore import whole_page
     from evaclib.project.reproduce import outcomes_of, pool_of_processes
+    from evaclib.view.explorer.tabs import tab_names
 
     project = Project.find().writing_to(arguments.out)
     notebooks, folder = project.select(arguments.studies), project.output / "reproduced"
     started, outcomes = time.monotonic(), []
     print("Executing the notebooks, and recomputing a part of each published sweep.", flush=True)
     with compiling.in_the_background(), pool_of_processes() as pool:
-        explorer = pool.submit(whole_page)
+        explored = [notebook.stem for notebook in notebooks if tab_names(notebook)]
+        explorer = pool.submit(whole_page, None, explored) if explored else None
         for outcome in outcomes_of(pool, project, notebooks, folder, arguments.seconds):
             outcomes.append(outcome)
             print(f"  {outcome.study:<27}{outcome}", flush=True)
             for problem in outcome.problems[:5]:
                 print(f"      {problem}")
+        if explorer and not explorer.done():
+            print("Finishing the explorer's replays, which are computed only once.", flush=True)
     if any(outcome.problems for outcome in outcomes):
         raise ValueError(
             "the recomputed results differ from the published ones. Were the versions in "
@@ -250,12 +254,15 @@ def reproduce(arguments: argparse.Namespace) -> int:
     notes = {note for o in outcomes for each in o.findings.values() for note in each["notes"]}
     note += "".join(f" {each}." for each in sorted(notes))
     report = write_report(source=folder, out=project.output / "report.html")
-    write_atomically(page := project.output / "explorer.html", with_note(explorer.result(), note))
     print(f"\n{note}\n\nThe papers' own claims, as published at full size:")
     for notebook in notebooks:
         if tally := _tallies(project.results / notebook.stem).get("paper"):
             print(f"  {notebook.stem:<27}{tally}")
-    print(f"\nReport:    {_shown(report)}\nExplorer:  {_shown(page)}")
+    print(f"\nReport:    {_shown(report)}")
+    if explorer:
+        page = project.output / "explorer.html"
+        write_atomically(page, with_note(explorer.result(), note))
+        print(f"Explorer:  {_shown(page)}")
     print(f"Done in {time.monotonic() - started:.0f} s. `evaclib run --fresh` recomputes it all.")
     return 0
 
@@ -278,8 +285,9 @@ def explore(arguments: argparse.Namespace) -> int:
 
     if arguments.html is None:
         with compiling.in_the_background():
-            serve(arguments.source, port=arguments.port, browser=not arguments.no_browser)
+            browser = not arguments.no_browser
+            serve(arguments.source, arguments.studies, port=arguments.port, browser=browser)
         return 0
-    write_page(arguments.html, arguments.source)
+    write_page(arguments.html, arguments.source, arguments.studies)
     print(f"Explorer:  {_shown(arguments.html)}")
     return 0

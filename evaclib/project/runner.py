@@ -16,7 +16,7 @@ from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import AsyncKernelManager
 
 from evaclib.core.atomic import write_atomically
-from evaclib.core.cells import RUN_FILE, describe_run
+from evaclib.core.cells import RUN_FILE, describe_run, keep_sliders
 from evaclib.core.folders import Project
 from evaclib.core.settings import SETTINGS_VARIABLE, Settings
 from evaclib.project.kernels import kernel_command
@@ -180,6 +180,7 @@ def publish(notebook: Path, project: Project) -> None:
         except NotebookError as error:
             reason = str(error).splitlines()[0]
             raise NotebookError(f"not published, as a second execution failed. {reason}") from None
+        keep_sliders(executed, staging / "results" / notebook.stem)
         _mirror(staging / "results" / notebook.stem, project.results / notebook.stem)
         _mirror(staging / "figures" / notebook.stem, project.figures / notebook.stem)
         write_atomically(notebook, executed.read_bytes())

@@ -1,7 +1,6 @@
 """The command line and `Study`, on a small project of their own."""
 
 import contextlib
-import functools
 import json
 import os
 import re
@@ -95,12 +94,16 @@ def test_publishing_replaces_the_study_by_exactly_what_it_asks_for(project, capf
 
 @pytest.mark.slow
 def test_reproduce_recomputes_and_fails_on_one_wrong_bit(project, monkeypatch, capfd):
+    from toy_project import empty_page
+
     from evaclib.project import compiling, explore
+    from evaclib.view.explorer import tabs
 
     monkeypatch.setattr(
         compiling, "in_the_background", contextlib.nullcontext
     )  # nothing to compile
-    monkeypatch.setattr(explore, "whole_page", functools.partial(bytes, b"<footer>"))  # no sliders
+    monkeypatch.setattr(tabs, "tab_names", lambda notebook: ["Toy"])  # it has no sliders
+    monkeypatch.setattr(explore, "whole_page", empty_page)
     assert main(["run", "--publish"]) == main(["reproduce", "--seconds", "60"]) == 0
     out = capfd.readouterr().out
     assert "25 of 25 runs recomputed, all match; 1 derived result recomputed too" in out

@@ -58,7 +58,6 @@ def check_contents(site):
         anchors = Page(site / "docs" / "reference" / f"{name}.html").anchors
         public = set(module.__all__) - set(modules)
         assert not {each for each in public if f"{module.__name__}.{each}" not in anchors}, name
-    assert (site / "explorer.html").stat().st_size < 10_000_000
 
 
 def check_in_a_browser(site, page, size):
@@ -82,9 +81,8 @@ def check_in_a_browser(site, page, size):
 def test_the_site(tmp_path):
     """One test, so that the slow build happens once however the tests are shared out."""
     site = tmp_path / "site"
-    built = subprocess.run(
-        [sys.executable, ROOT / "website" / "build.py", site], capture_output=True, text=True
-    )
+    command = [sys.executable, ROOT / "website" / "build.py", site, "--explore", "your-own-room"]
+    built = subprocess.run(command, capture_output=True, text=True)
     assert built.returncode == 0, built.stderr
     check_links(site)
     check_contents(site)

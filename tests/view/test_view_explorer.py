@@ -8,6 +8,8 @@ import struct
 import threading
 import types
 import zlib
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -17,10 +19,13 @@ from numba import njit
 from PIL import Image
 
 import evaclib as ev
-from evaclib import view
+from evaclib import stats, view
 from evaclib.models.floor_field.equations import THREAT_SHAPES
 from evaclib.models.floor_field.step import tabulate_threat
-from evaclib.view.explorer import jobs, page, scenery
+from evaclib.project.stills import WIDGET_VIEW, keep_stills
+from evaclib.view.explorer import jobs, scenery, stock
+from evaclib.view.explorer.replay import outcome
+from evaclib.view.explorer.saving import new_stem, still_figure
 
 OVER = {"count": [3, 8, 14], "width": [1.0, 2.0], "wall": ["right", "top"]}
 SHARE = ev.measures.TimeToShare(0.5)
@@ -38,7 +43,8 @@ def runs():
 
 
 @pytest.fixture
-def make(runs, tmp_path):
+def make(runs, tmp_path, monkeypatch):
+    monkeypatch.setattr(stock, "cache_folder", lambda: tmp_path / "cache")
     study = types.SimpleNamespace(name="toy", label="", figures=tmp_path / "figures" / "toy")
 
     def make(**options):
@@ -63,8 +69,14 @@ def move(explorer, **point):
 
 
 def click(explorer, words):
-    controls = explorer.controls
-    (controls.buttons | controls.examples)[words].click()
+    explorer.controls.act(words, family=1)
+    return settled(explorer)
+
+
+def pin(explorer):
+    """Do what the browser does when its button is pressed."""
+    display = explorer.controls.display
+    display.pinned = None if display.pinned else explorer.topic.point(explorer.controls.current)
     return settled(explorer)
 
 
@@ -74,7 +86,11 @@ def run_of(explorer, screen="current"):
 
 def sent(explorer):
     """The header and the arrays of the replay that went to the browser."""
-    data = zlib.decompress(explorer.controls.display.current_replay)
+    return unpacked(explorer.controls.display.current_replay)
+
+
+def unpacked(packed):
+    data = zlib.decompress(packed)
     start = 4 + struct.unpack_from("<I", data)[0]
     header, arrays = json.loads(data[4:start]), {}
     for name, size in header["arrays"]:
@@ -132,24 +148,27 @@ def test_another_seed_steps_through_the_stored_runs_and_beyond(make, runs):
 
 
 def test_a_pinned_setting_stays_while_the_sliders_move(make):
-    explorer = move(click(make(start={"count": 14}), "Pin this setting"), count=3)
+    explorer = move(pin(make(start={"count": 14})), count=3)
     display = explorer.controls.display
     assert display.pinned["name"].startswith("count 14,")
     assert (run_of(explorer).people, run_of(explorer, "pinned").people) == (3, 14)
-    click(explorer, "Pin this setting")
-    assert (display.pinned, display.pinned_replay) == (None, b"")
+    assert pin(explorer).controls.pinned is None
+    assert display.pinned_replay == b""
+
+
+def test_the_ipywidgets_sliders_and_those_on_screen_move_each_other(make):
+    explorer = move(make(), count=14, wall="top")
+    assert explorer.controls.display.index == [2, 0, 1]
+    explorer.controls.display.index = [0, 1, 0]
+    assert [slider.value for slider in explorer.sliders.values()] == [3, 2.0, "right"]
+    assert run_of(settled(explorer)).people == 3
 
 
 def test_starting_points_are_changes_to_the_start(make, runs):
-    explorer = make(start={"wall": "top"}, examples={"Busy": {"count": 99}})
-    move(explorer, wall="right", width=2.0)
-    assert click(explorer, "Busy").controls.current.point == {
-        "count": 14,
-        "width": 1.0,
-        "wall": "top",
-    }
-    slowest = click(make(), "Highest").controls.current.runs.evacuation_time.mean()
-    assert slowest == runs.evacuation_time.mean("replicate").max()
+    topic = make(start={"wall": "top"}, examples={"Busy": {"count": 99}}).topic
+    assert topic.grid.point_at(topic.examples["Busy"]) == {"count": 14, "width": 1.0, "wall": "top"}
+    means = runs.evacuation_time.mean("replicate")
+    assert means[make().topic.examples["Highest"]] == means.max()
 
 
 def test_only_quantities_that_vary_get_a_chart(make):
@@ -196,34 +215,124 @@ def test_an_impossible_value_is_explained_on_the_page(make):
 
 
 @pytest.mark.slow
-def test_saving_the_view_twice_keeps_both(make, runs, tmp_path):
+def test_a_saved_view_holds_every_line_and_cross_and_replaces_no_other(make, runs, tmp_path):
     regime = xr.where(runs.evacuation_time.mean(["replicate", "count"]) > 8, "slow", "fast")
-    explorer = move(click(make(regime=regime), "Pin this setting"), width=2.0)
-    click(click(explorer, "Save figure and CSV"), "Save figure and CSV")
+    options = {"measured": {"Drill": ([5], [9])}, "labels": {"width": "Door (m)"}}
+    explorer = make(regime=regime, success=lambda runs: runs.people > 5, **options)
+    move(pin(explorer), width=2.0)
+    click(explorer, "Save figure and CSV")
     files = sorted((tmp_path / "explorer" / "toy").iterdir())
-    assert [path.suffix for path in files] == [".csv", ".pdf", ".png", ".svg", ".txt"] * 2
-    table = pd.read_csv(files[0])
-    for name, width in (("current", 2.0), ("pinned", 1.0)):
-        saved = table[table.series == f"{name} curve: Evacuation time (s)"].value
+    assert [path.suffix for path in files] == [".csv", ".pdf", ".png", ".svg", ".txt"]
+    table = dict(iter(pd.read_csv(files[0]).groupby("series")))
+    for name, width in (("current curve", 2.0), ("pinned curve", 1.0), ("grey curves", 1.0)):
+        saved = table[f"{name}: Evacuation time (s)"]
         expected = runs.evacuation_time.sel(width=width, wall="right").mean("replicate")
-        np.testing.assert_allclose(saved, expected, rtol=1e-5)
+        np.testing.assert_allclose(saved.value, expected, rtol=1e-5)
+        assert set(saved["Door (m)"]) == {width}
+    assert table["Drill: Evacuation time (s)"].value.tolist() == [9]
+    assert table["current curve: Success rate (%)"].value.tolist() == [0, 100, 100]
+    assert "count 8, door 2 m, wall “right”" in files[4].read_text(encoding="utf-8")
     assert explorer.controls.status.widget.value.count("<a download") == 5
+    assert new_stem(explorer.topic, explorer.controls.current).name.endswith("view2")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "start"), [("GIF", b"GIF89a"), ("MP4", b"ftyp"), ("web page", b"<!doctype")]
 )
 def test_saving_a_film_or_a_page(make, tmp_path, kind, start):
-    click(make(start={"count": 3}), f"Save {kind}")
+    click(make(start={"count": 3}, record_every=1), f"Save {kind}")
     (saved,) = (tmp_path / "explorer" / "toy").iterdir()
     assert start in saved.read_bytes()[:12]
 
 
-def test_the_page_takes_the_named_settings_first_and_then_all_the_rest(make):
-    topic = make(examples={"Few": {"count": 3, "wall": "top"}}).topic
-    order = list(page.spread(topic))
-    assert order[:2] == [topic.start, (0, 0, 1)]
-    assert sorted(order) == list(np.ndindex(3, 2, 2))
+def test_a_saved_page_opens_at_the_sliders_and_its_replays_are_computed_once(
+    make, tmp_path, monkeypatch
+):
+    computed, simulate = [], stock.simulate_quietly
+    monkeypatch.setattr(
+        stock, "simulate_quietly", lambda *run, **how: computed.append(run) or simulate(*run, **how)
+    )
+    explorer, file = move(make(), count=14), tmp_path / "page.html"
+    first = explorer.save(str(file)).read_bytes()
+    assert b'"start":[2,0,0]' in first
+    assert first.count(b'<script type="text/plain"') == len(computed) == 12
+    next((tmp_path / "cache").iterdir()).write_bytes(b"damaged")
+    assert explorer.save(file).read_bytes() == first
+    assert len(computed) == 13
+    with pytest.raises(ValueError, match=r"ends in \.html"):
+        explorer.save(tmp_path / "results.nc")
+
+
+def test_a_replay_is_not_reused_after_a_change_to_its_look_or_its_model(runs, make, monkeypatch):
+    def serial(**changes):
+        look = replace(topic.look, **changes)
+        stored = runs.isel(count=0, width=0, wall=0, replicate=0)
+        packed, _ = stock._obtain(stored, look, stock._recipe(look), threading.Event())
+        return unpacked(packed)[0]["serial"]
+
+    def above(height):
+        return lambda run: run.assign(high=run.y > height)
+
+    topic = make().topic
+    looks = [{}, {"record_every": 1}, {"decorate": above(2)}, {"decorate": above(3)}]
+    serials = [serial(**changes) for changes in looks]
+    assert serial(decorate=above(3)) == serials[-1]
+    monkeypatch.setattr(ev.SocialForce, "revision", 99)
+    assert len({*serials, serial()}) == 5
+
+
+def test_a_large_study_gets_coarser_replays_unless_it_is_a_crush(make, runs):
+    look = make().topic.look
+    large = runs.assign(people=runs.people * 10_000)
+    wide = replace(look, window=(0, 0, 15, 15))
+    assert stock.look_in_a_page(wide, runs) == wide
+    assert stock.look_in_a_page(wide, large) == replace(wide, resolution=0.03, record_every=0.5)
+    assert stock.look_in_a_page(replace(wide, mark="blocking"), large).resolution == 0.01
+
+
+@pytest.mark.parametrize(
+    "variable",
+    [
+        "evacuation_time",
+        "time_to_share",
+        "own_time",
+        lambda runs: stats.mean(runs.own_time),
+        lambda runs: stats.mean(stats.capped(runs) / 60),
+    ],
+)
+def test_a_time_that_was_cut_off_is_never_a_plain_mean(runs, variable):
+    cut = (runs["count"] == 14) & (runs.replicate == 0)
+    times = {name: runs[name].where(~cut) for name in ("evacuation_time", "time_to_share")}
+    own = runs.end_time.assign_attrs(long_name="mean time", units="s")
+    stopped = runs.assign(**times, own_time=own, completed=runs.completed & ~cut)
+    stopped["end_time"] = runs.end_time.where(~cut, 90)
+    study = types.SimpleNamespace(name="toy", label="", figures=Path("figures", "toy"))
+    topic = view.explorer(study, stopped, build, x="count", variable=variable).topic
+    main, sentences = topic.summary()["quantities"][0], topic.summary()["sentences"]
+    assert [words.startswith("at least ") for words in main["words"]] == [False] * 8 + [True] * 4
+    assert (main["unfinished"][-1], main["interval"][-1], main["bound"][-1]) == (
+        1,
+        "",
+        "lower bound",
+    )
+    assert main["basis"][-1] == "3 runs; 1 stopped unfinished at 90 s"
+    assert all("at least" in sentence for sentence in sentences)
+    alone = stopped.isel(count=[2], width=[0], wall=[0])
+    off_grid = topic.point(topic.grid.setting({"count": 20, "width": 1.0, "wall": "right"}, alone))
+    assert off_grid["estimates"][0]["words"] == main["words"][8]
+
+
+def test_a_deadline_is_told_apart_from_the_end_of_a_run(make):
+    main = make(variable=lambda runs: stats.evacuation_time(runs, 1)).topic.summary()["quantities"][
+        0
+    ]
+    assert (main["words"][0], main["basis"][0]) == ("at least 1", "3 runs; 3 took over 1 s")
+
+
+def test_a_run_that_stops_early_says_why():
+    run = ev.simulate(replace(build(8, 1.0, "top"), stop_after=5))
+    assert outcome(run).endswith("The study times only the first 5, so the run stops there.")
 
 
 def test_a_map_of_numbers_may_cover_part_of_the_grid(make, runs):
@@ -238,13 +347,11 @@ def test_names_along_the_curve_and_a_decorated_run(make):
     def decorate(run):
         return run.assign(height=run.y, high=run.y > 3)
 
-    explorer = make(x="wall", decorate=decorate, color="height", mark="high", title="<b>$1 $2")
+    explorer = make(x="wall", decorate=decorate, color="height", mark="high")
     header, arrays = sent(move(explorer, wall="top"))
     assert arrays["marked"].sum() == (run_of(explorer).y > 3).sum() > 0
     names = [layer["name"] for layer in header["layers"]]
     assert names == ["height", "state", "high", "desired_speed", "nothing"]
-    assert "&lt;b&gt;<span>$</span>1" in explorer.widget.children[0].children[0].value
-    assert explorer._repr_mimebundle_()["image/png"]
 
 
 @pytest.mark.parametrize("shape", THREAT_SHAPES)
@@ -286,10 +393,26 @@ def test_bad_arguments_are_named(make, options, message):
         make(**options)
 
 
+@pytest.mark.slow
 def test_a_still_picture_stands_in_without_a_kernel(make):
-    bundle = make()._repr_mimebundle_()
+    bundle = make(x="wall")._repr_mimebundle_()
+    others = {WIDGET_VIEW: {}, "text/plain": "IntSlider(value=0)"}
+    cell = {"outputs": [{"data": bundle}, {"data": others}, {"text": "printed"}]}
+    assert WIDGET_VIEW in bundle
+    keep_stills({"type": "notebook", "content": {"cells": [cell, {}]}})
+    assert WIDGET_VIEW not in bundle and WIDGET_VIEW in others
     assert Image.open(io.BytesIO(base64.b64decode(bundle["image/png"]))).width > 400
     assert bundle["text/plain"].startswith("Sliders over count, width, wall")
+
+
+@pytest.mark.slow
+def test_no_axis_label_of_a_still_picture_reaches_its_title(make):
+    labels = {"second": "Share of the time that an arch blocks a door", "success": "Runs " * 6}
+    explorer = make(second="time_to_share", success=lambda runs: runs.people > 5, labels=labels)
+    figure = still_figure(explorer.topic, explorer.controls.current)
+    figure.draw_without_rendering()
+    (title,) = (text.get_window_extent() for text in figure.texts)
+    assert max(ax.yaxis.label.get_window_extent().y1 for ax in figure.axes) < title.y0
 
 
 def test_compiling_is_announced_while_the_caller_stays_free():

@@ -1,7 +1,8 @@
 """The self-contained page, opened from disk: its numbers, its pictures and its controls."""
 
-import json
+import io
 import re
+import threading
 import types
 from dataclasses import dataclass
 from xml.etree import ElementTree
@@ -22,6 +23,7 @@ from evaclib import stats, view
 from evaclib.analysis.sight import sight_of
 from evaclib.project import explore
 from evaclib.view.explorer import page as pages
+from evaclib.view.explorer import stock
 from evaclib.view.explorer.topic import REGIME_COLORS, class_key
 
 pytestmark = [
@@ -42,6 +44,12 @@ def build(visibility, count):
     model = ev.SocialForce.ma2017(visibility=visibility)
     crowd = ev.Crowd.random(count)
     return ev.Scenario(model=model, room=ROOM, crowd=crowd, max_time=6, exits_close={1: 2.0})
+
+
+def three_sliders(speed, width, count):
+    room = ev.Room.rectangle(width=4, height=4, doors=[ev.Door(wall="top", center=2, width=width)])
+    crowd = ev.Crowd.random(count, desired_speed=speed)
+    return ev.Scenario(model=ev.SocialForce(), room=room, crowd=crowd, max_time=6)
 
 
 def in_smoke(strength):
@@ -78,9 +86,8 @@ def topics(tmp_path_factory):
 
     def topic(make, over, **options):
         runs = ev.sweep(make, over, replicates=3, progress=False)
-        return view.explorer(
-            study, runs, make, x=[*over][-1], variable="evacuated", **options
-        ).topic
+        options = {"x": [*over][-1], "variable": "evacuated"} | options
+        return view.explorer(study, runs, make, **options).topic
 
     return {
         MARKUP: topic(
@@ -99,6 +106,15 @@ def topics(tmp_path_factory):
         "Smoke": topic(in_smoke, {"strength": [8.0]}),
         "Own": topic(own_model, {"count": [5]}),
         "Lattice": topic(on_lattice, {"count": [40]}),
+        "Times": topic(
+            three_sliders,
+            {"speed": [1.0, 1.5], "width": [1.0, 2.0], "count": [2, 16]},
+            variable="evacuation_time",
+            labels={"width": "Door (m)"},
+            hints=dict.fromkeys(["speed", "width", "count"], "A line of help for this slider."),
+            measured={"Drill": ([3, 12], [4, 5.5], [0.5, 0.25])},
+            predicted={"Formula": ([2, 16], [3, 7])},
+        ),
     }
 
 
@@ -106,7 +122,7 @@ def topics(tmp_path_factory):
 def toy_page(topics, tmp_path_factory):
     path = tmp_path_factory.mktemp("page") / "toy.html"
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(pages, "MOST_WORK", 0)  # only the named settings get a replay
+        patch.setattr(stock, "cache_folder", lambda: path.with_name("cache"))
         path.write_bytes(pages.with_note(pages.page_of(topics, MARKUP), MARKUP))
     return path.as_uri()
 
@@ -132,17 +148,17 @@ def visit(page):
     assert [error for app in apps for error in app.errors] == []
 
 
+@pytest.mark.setups
 def test_every_published_study_fits_and_shows_its_own_numbers(visit, page, tmp_path, monkeypatch):
-    written = {}
+    def only_the_start(topic, **_):
+        runs = topic.grid.setting(topic.grid.point_at(topic.start)).runs.isel(replicate=0)
+        look = stock.look_in_a_page(topic.look, topic.grid.runs.isel(replicate=0))
+        start = stock._obtain(runs, look, None, threading.Event())
+        return [start] * topic.grid.runs["scenario"].size
 
-    def page_of(topics, *words):
-        written.update(topics)
-        return pages.page_of(topics, *words)
-
-    monkeypatch.setattr(explore, "page_of", page_of)
-    monkeypatch.setattr(pages, "_named", lambda topic: [topic.start])
-    monkeypatch.setattr(pages, "MOST_WORK", 0)
-    address, asked = explore.write_page(tmp_path / "page.html").as_uri(), []
+    monkeypatch.setattr(pages, "replays_of", only_the_start)
+    written, address, asked = explore.topics_of(), (tmp_path / "page.html").as_uri(), []
+    (tmp_path / "page.html").write_bytes(pages.page_of(written, ""))
     page.on("request", lambda request: asked.append(request.url))
     app, legends = visit(address), set()
     for name, topic in written.items():
@@ -152,12 +168,18 @@ def test_every_published_study_fits_and_shows_its_own_numbers(visit, page, tmp_p
         assert f"{int(stored.evacuated)} of {int(stored.people)} out" in note, name
         assert not stored.completed or f"in {float(stored.evacuation_time):.1f} s" in note, name
         shown = [float(n) for n in re.findall(r"-?[\d.]+", app.estimate().replace(",", ""))]
-        estimate = [setting.estimates["variable"][part] for part in ("value", "low", "high")]
-        np.testing.assert_allclose(shown, estimate, rtol=0.005, atol=1e-9, err_msg=name)
+        main = setting.estimates["variable"]
+        estimate = [main[part] for part in ("value", "low", "high")]
+        np.testing.assert_allclose(shown, estimate[: len(shown) or 1], 0.005, 1e-9, err_msg=name)
+        cut_off = main["value"].attrs.get("units") == "s" and bool(main["completed"] < 1)
+        assert app.estimate().startswith("at least") == cut_off, name
         assert app.fits(), name
         if topic.regime is not None and "helpful" in topic.regime:
             assert class_key(topic.regime)["helpful"] == REGIME_COLORS["helpful"], name
         legends |= set(app.legend())
+        page.set_viewport_size(browser.PHONE)
+        until(app.slides_in_view, patience=20)
+        page.set_viewport_size(browser.LAPTOP)
     mechanisms = ("linked to an exit", "Pressure", "share cells", "threat", "key nodes")
     assert all(any(words in (entry or "") for entry in legends) for words in mechanisms), legends
     assert asked == [address]
@@ -258,14 +280,13 @@ def test_playing_draws_between_frames_for_a_users_own_model(visit, toy_page):
 
 def test_charts_answer_the_pointer_and_the_keys_and_the_address_follows(visit, toy_page, page):
     app = visit(toy_page)
-    assert "no replay" not in app.replayed()
     dot = app.part("main").locator(".evaclib-dot").first.bounding_box()
     page.mouse.click(dot["x"] + 3, dot["y"] + 3)
     assert (app.value("Visibility"), app.value("Count")) == ("2.5", "10")
-    assert app.estimate() in app.part("tip").inner_text()
-    assert app.replayed().startswith("This page holds no replay of this setting")
+    assert app.estimate().strip() in app.part("tip").inner_text()
+    assert " of 10 out" in app.replayed()
     app.part("plot").press("ArrowDown")
-    until(lambda: page.evaluate("location.hash").endswith("?visibility=1.5&count=10"))
+    until(lambda: page.evaluate("location.hash").count("?visibility=1.5&count=10"))
     estimate = app.estimate()
     app = visit(page.evaluate("location.href"))
     assert (app.value("Visibility"), app.estimate()) == ("1.5", estimate)
@@ -274,11 +295,17 @@ def test_charts_answer_the_pointer_and_the_keys_and_the_address_follows(visit, t
     assert visit(f"{toy_page}#%?count=many").value("Count") == "25"
 
 
+def test_every_setting_moves_and_ends_as_its_stored_run(visit, toy_page, topics):
+    app = visit(toy_page)
+    assert [fault for each in topics.items() for fault in app.faults_in_replays(*each)] == []
+
+
 def test_the_room_has_the_crowd_and_the_sight_of_every_setting(visit, toy_page, page, topics):
-    grid = topics[MARKUP].grid
+    app, grid = visit(toy_page), topics[MARKUP].grid
     for index in np.ndindex(3, 3):
         point = grid.point_at(index)
-        app = visit(f"{toy_page}#?visibility={point['visibility']}&count={point['count']}")
+        app.slider("Visibility").fill(str(index[0]))
+        app.slider("Count").fill(str(index[1]))
         app.replayed()
         app.button("Stop").click()
         run = ev.simulate(build(**point), int(grid.runs.seed.values.flat[0]), 1)
@@ -288,9 +315,6 @@ def test_the_room_has_the_crowd_and_the_sight_of_every_setting(visit, toy_page, 
         linked = sight.chains(places, 0)[0].sum()
         assert (sight.sees_exit(places, 0) == sees_exit).all()
         assert app.legend()["linked to an exit by sight"] == linked
-    app = visit(f"{toy_page}#?visibility=1.5&count=10")
-    app.button("Go to the nearest replay").click()
-    assert app.replayed().startswith("Run 1 of 3") and app.value("Count") == "25"
 
 
 def test_a_link_keeps_the_pinned_setting_and_a_tab_explains_itself(visit, toy_page, page):
@@ -306,18 +330,55 @@ def test_a_link_keeps_the_pinned_setting_and_a_tab_explains_itself(visit, toy_pa
     assert app.value("Count") == "40" and app.button("Unpin").is_visible()
 
 
-def test_the_chart_and_its_numbers_can_be_saved(visit, toy_page, page, topics):
-    app, saved = visit(toy_page), {}
-    app.button("Pin this setting").click()
-    for kind in ("CSV", "chart"):
-        with page.expect_download() as download:
-            app.button(f"Save {kind}").click()
-        saved[kind] = download.value.path()
-    table = pd.read_csv(saved["CSV"]).set_index(["Visibility", "Count"])
+def test_an_address_gives_a_friend_the_same_chart_and_the_same_numbers(visit, toy_page, page):
+    app = visit(f"{toy_page}#times")
+    app.slider("Door").press("End")
+    assert "other values of “Door (m)”" in app.part("numbers").inner_text()
+    until(lambda: "width=2" in page.evaluate("location.hash"))
+    mine = app.saved("chart"), app.saved("CSV")
+    app = visit(page.evaluate("location.href"))
+    assert (app.saved("chart"), app.saved("CSV")) == mine
+
+
+def test_saved_labels_stay_text(visit, toy_page, topics):
+    app = visit(toy_page)
+    table = pd.read_csv(io.StringIO(app.saved("CSV"))).query("Source != 'Drill'")
     expected = stats.mean(topics[MARKUP].grid.runs.evacuated).to_dataframe()
-    for part, suffix in {"value": "", "low": ", low", "high": ", high"}.items():
+    for part, suffix in {"value": "", "low": ", low end of 95 % interval"}.items():
         np.testing.assert_allclose(table[f"'={MARKUP};'=1{suffix}"], expected[part], rtol=1e-12)
-    assert f"={MARKUP};=1" in ElementTree.parse(saved["chart"]).getroot().itertext()
+    assert f"={MARKUP};=1" in ElementTree.fromstring(app.saved("chart")).itertext()
+
+
+def test_saved_files_hold_every_line_cross_unit_and_cut_off(visit, toy_page, page, topics):
+    app = visit(f"{toy_page}#times?count=16")
+    runs = topics["Times"].grid.runs.sel(width=1.0)
+    assert app.estimate().startswith("at least")
+    assert app.part("main").locator(".evaclib-here.evaclib-hollow").count() == 1
+    table = pd.read_csv(io.StringIO(app.saved("CSV"))).set_index("Source")
+    label = "Evacuation time (s)"
+    assert table.loc["Drill", ["Count", label]].values.tolist() == [[3, 4], [12, 5.5]]
+    assert table.loc["Formula", label].tolist() == [3, 7]
+    ours, unfinished = (
+        table.dropna(subset="Runs"),
+        (~runs.completed).sum("replicate").values.ravel(),
+    )
+    assert ours[f"{label}, runs that did not finish"].tolist() == unfinished.tolist()
+    assert (ours[f"{label}, kind of value"] == "lower bound").tolist() == (unfinished > 0).tolist()
+    np.testing.assert_allclose(ours["Runs completed (%)"], 100 - 100 * unfinished / 3)
+    light = app.saved("chart")
+    words = " ".join(ElementTree.fromstring(light).itertext())
+    for part in ("Drill", "Formula", "door 1 m", "at least", "lower bound", "other values"):
+        assert part in words
+    page.emulate_media(color_scheme="dark")
+    page.locator("body[data-theme=dark]").wait_for()
+    assert app.saved("chart") == light
+
+
+def test_on_a_phone_the_sliders_and_their_curve_are_seen_together(visit, toy_page, page):
+    app = visit(f"{toy_page}#times")
+    page.set_viewport_size(browser.PHONE)
+    until(app.slides_in_view, patience=20)
+    assert app.slider("Door").bounding_box()["height"] >= 40
 
 
 def test_controls_have_names_and_the_layout_holds_on_any_screen(visit, toy_page, page):
@@ -335,19 +396,6 @@ def test_controls_have_names_and_the_layout_holds_on_any_screen(visit, toy_page,
         until(lambda: app.part("stage").locator("canvas").bounding_box()["width"] > 250)
 
 
-def test_the_same_results_give_the_same_page_within_its_budget(topics, monkeypatch):
-    def replays(content):
-        tabs = re.search(rb'id="tabs">(.*?)</script>', content)[1]
-        return sum(bool(replay["words"]) for replay in json.loads(tabs)[0]["replays"])
-
-    toy = {"Toy": topics[MARKUP]}
-    assert replays(pages.page_of(toy, "")) == 9
-    monkeypatch.setattr(pages, "MOST_BYTES", 12_000)
-    smaller = pages.page_of(toy, "")
-    assert 2 <= replays(smaller) < 9
-    assert smaller == pages.page_of(toy, "")
-
-
 def test_a_wrong_file_or_folder_is_refused(tmp_path):
     with pytest.raises(ValueError, match=r"ends in \.html"):
         explore.write_page(tmp_path / "results.nc")
@@ -355,4 +403,6 @@ def test_a_wrong_file_or_folder_is_refused(tmp_path):
         explore.write_page(tmp_path / "page.html", tmp_path)
     with pytest.raises(ValueError, match="holds no results"):
         explore.serve(tmp_path / "missing")
+    with pytest.raises(ValueError, match="00-overview has no sliders"):
+        explore.write_page(tmp_path / "page.html", studies=["0"])
     assert list(tmp_path.iterdir()) == []

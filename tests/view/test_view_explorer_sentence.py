@@ -38,17 +38,18 @@ def around(*means, spread=1.0):
 
 def test_a_falling_and_a_rising_curve():
     assert set(said(around(90, 70, 50))) == {
-        "Here more is better: evacuation time falls from 90 s at density 1 per m² to 50 s at 3."
+        "Over the whole curve, more is better: "
+        "evacuation time falls from 90 s at density 1 per m² to 50 s at 3."
     }
-    assert said(around(50, 70, 90), meaning={})[0].startswith("Here evacuation time rises with")
+    assert said(around(50, 70, 90), meaning={})[0].count(", evacuation time rises with") == 1
 
 
 def test_a_valley_is_told_from_the_side_that_the_setting_is_on():
     before, bottom, after = said(around(90, 50, 70))
-    assert before.startswith("The curve is U-shaped. Here more is better")
+    assert before.startswith("The curve is U-shaped. From 1 to 2 per m², more is better")
     assert before.endswith("then rises to 70 s at 3.")
     assert "at its lowest: 50 s at density 2" in bottom
-    assert after.startswith("The curve is U-shaped. Here more is worse")
+    assert after.startswith("The curve is U-shaped. From 2 to 3 per m², more is worse")
     assert after.endswith("after falling from 90 s at 1.")
     assert "at its highest: 90 s" in said(around(50, 90, 70))[1]
 
@@ -57,9 +58,11 @@ def test_a_valley_is_told_from_the_side_that_the_setting_is_on():
 def test_noise_is_seldom_called_a_trend(variable):
     noise = np.random.default_rng(1).normal(60, 10, (300, 8, 10))
     words = said(noise, range(8), variable=variable)[:, 0]
-    assert (
-        np.mean([each.startswith(("Here more", "Here evac", "The curve")) for each in words]) < 0.08
-    )
+    assert np.mean([each.startswith(("Over", "From", "The curve")) for each in words]) < 0.08
+
+
+def test_a_trend_is_not_claimed_for_a_point_where_the_curve_goes_the_other_way():
+    assert said(around(52, 50, 90, spread=5))[0].startswith("From 2 to 3 per m², more is worse")
 
 
 def test_runs_of_one_seed_are_compared_in_pairs():
@@ -71,7 +74,9 @@ def test_runs_of_one_seed_are_compared_in_pairs():
 def test_unfinished_runs_make_a_lower_bound():
     times = around(290, 70, 50)
     times[0, :10] = np.nan
-    assert "from at least 295 s" in said(times)[0]
+    assert said(times)[0].endswith("from at least 295 s at density 1 per m² to 50 s at 3.")
+    times[2, 0] = np.nan
+    assert said(times)[0].endswith("Unfinished runs may hide another trend.")
     assert "no run ends before the time limit" in said(np.full((3, 4), np.nan))[0]
 
 

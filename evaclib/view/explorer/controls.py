@@ -1,14 +1,15 @@
 """The explorer's sliders and buttons, and what they do in the kernel."""
 
 import base64
+import dataclasses
 import functools
+import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import ipywidgets as widgets
-import traitlets
 
 from evaclib.core.atomic import write_atomically
 from evaclib.models.scenario import Scenario
@@ -16,16 +17,14 @@ from evaclib.sweeps.grid import replicate_seed
 from evaclib.view.animation import save_animation
 from evaclib.view.explorer import saving
 from evaclib.view.explorer.grid import Setting
-from evaclib.view.explorer.jobs import Job, StatusLine, as_text, button
+from evaclib.view.explorer.jobs import Job, StatusLine
 from evaclib.view.explorer.offgrid import OffGrid
-from evaclib.view.explorer.page import page_of
+from evaclib.view.explorer.page import check_page_name, page_of
 from evaclib.view.explorer.player import Display, Screen
 from evaclib.view.explorer.replay import PLAIN
-from evaclib.view.explorer.topic import Index, Topic
+from evaclib.view.explorer.topic import Topic
 from evaclib.view.lettering import text_of
 from evaclib.view.lines import is_named
-
-PIN = "Pin this setting"
 
 
 class Explorer:
@@ -46,8 +45,22 @@ class Explorer:
 
     @property
     def sliders(self) -> dict[str, widgets.ValueWidget]:
-        """The slider of each swept name."""
+        """An ipywidgets slider for each swept name, linked both ways to the one on screen."""
         return self.controls.sliders
+
+    def save(self, file: str | os.PathLike[str]) -> Path:
+        """Write this explorer as one web page, which needs neither Python nor a network.
+
+        The page holds a replay of every setting, and opens at the sliders' present one.
+
+        Args:
+            file: Its name must end in .html or .htm.
+        """
+        path, topic = check_page_name(Path(file)), self.topic
+        if "controls" in vars(self):
+            topic = self.controls.topic_on_screen()
+        write_atomically(path, page_of({topic.study: topic}, topic.title))
+        return path
 
     def wait(self) -> None:
         """Return when simulations, replays and saving have ended."""
@@ -67,11 +80,18 @@ class Explorer:
 
 
 class Controls:
-    """The widgets round a `Display`."""
+    """The kernel's half of a `Display`: it replays, simulates and saves what the browser shows."""
 
     def __init__(self, topic: Topic, build: Callable[..., Scenario]) -> None:
         self._topic, self._grid, self._lock = topic, topic.grid, threading.RLock()
-        self.display = Display(sweep=topic.summary())
+        self._actions: dict[str, Callable[[], None]] = {
+            "Another seed": self._another_seed,
+            "Save figure and CSV": lambda: self._save(self._write_view),
+            "Save GIF": lambda: self._save(functools.partial(self._write_film, "gif")),
+            "Save MP4": lambda: self._save(functools.partial(self._write_film, "mp4")),
+            "Save web page": lambda: self._save(self._write_page),
+        }
+        self.display = Display(sweep=topic.summary(), actions=[*self._actions])
         self.screens = {
             name: Screen(name, self.display, topic.look, self._lock)
             for name in ("current", "pinned")
@@ -79,90 +99,72 @@ class Controls:
         self.off_grid = OffGrid(self._grid, build, self._show)
         self.status = StatusLine("status")
         self.job = Job(self.status)
-        self._links: list[widgets.Widget] = []
         self.sliders = {name: self._slider(name) for name in self._grid.names}
-        self.examples = {
-            name: button(name, functools.partial(self._move, index), self.status)
-            for name, index in topic.examples.items()
-        }
-        actions: dict[str, Callable[[], None]] = {
-            "Another seed": self._another_seed,
-            PIN: self._toggle_pin,
-            "Save figure and CSV": lambda: self._save(self._write_view),
-            "Save GIF": lambda: self._save(functools.partial(self._write_film, "gif")),
-            "Save MP4": lambda: self._save(functools.partial(self._write_film, "mp4")),
-            "Save web page": lambda: self._save(self._write_page),
-        }
-        self.buttons = {words: button(words, act, self.status) for words, act in actions.items()}
         self.pinned: Setting | None = None
         self.replicate = 0
-        self.widget = self._lay_out()
-        self._show(self._chosen())
+        self._seen: dict[str, Any] = {}  # the clock, the colouring and the grey curves on screen
+        self._showing = False
+        more = widgets.Accordion([self.off_grid.widget], titles=["Simulate other values"])
+        parts = [self.display, self.status.widget, more.add_class("evaclib-more")]
+        self.widget = widgets.VBox(parts).add_class("evaclib-explorer")
+        self._show(self._stored(topic.start))
+        self.display.observe(self._moved, ["index", "off_grid"])
+        self.display.observe(self._pin, "pinned")
+        self.display.on_msg(lambda _, message, __: self.act(message["action"], **message["seen"]))
+
+    def act(self, action: str, **seen: Any) -> None:
+        """Do what a button says."""
+        self._seen = seen
+        with self.status.reporting():
+            self._actions[action]()
+
+    def topic_on_screen(self) -> Topic:
+        """Return the topic, starting where the sliders are."""
+        return dataclasses.replace(self._topic, start=self.current.index)
 
     def _slider(self, name: str) -> widgets.ValueWidget:
-        axis, values = self._grid.names.index(name), self._grid.values[name]
+        values = self._grid.values[name]
         listed = is_named(self._grid.runs[name]) or len(values) == 1
         slider = (widgets.Dropdown if listed else widgets.SelectionSlider)(
             options=[(text_of(value), value) for value in values],
-            index=self._topic.start[axis],
             description=self._grid.labels[name],
             style={"description_width": "initial"},
         )
         slider.observe(self._slid, "value")
-        self.display.add_traits(**{f"index_{axis}": traitlets.Int(slider.index).tag(sync=True)})
-        self._links.append(widgets.jslink((slider, "index"), (self.display, f"index_{axis}")))
-        return slider.add_class("evaclib-slider").add_class(f"evaclib-slider-{axis}")
+        return slider
 
-    def _lay_out(self) -> widgets.VBox:
-        topic = self._topic
-        heading = f"<h2 class='evaclib-title'>{as_text(topic.title)}</h2>"
-        examples = widgets.HBox(list(self.examples.values())).add_class("evaclib-examples")
-        texts = {name: as_text(words) for name, words in topic.texts.items()}
-        about = "<p>{about} <b>{suggestion}</b> <cite>{source}</cite></p>".format(**texts)
-        controls = [
-            widgets.VBox([slider, self._help(name)]).add_class("evaclib-control")
-            for name, slider in self.sliders.items()
-        ]
-        rows = {
-            "head": widgets.HBox([widgets.HTML(heading), examples]),
-            "about": widgets.HTML(about),
-            "sliders": widgets.HBox(controls),
-            "display": self.display,
-            "actions": widgets.HBox([*self.buttons.values(), self.status.widget]),
-            "more": widgets.Accordion([self.off_grid.widget], titles=["Simulate other values"]),
-        }
-        parts = [row.add_class(f"evaclib-{name}") for name, row in rows.items()]
-        return widgets.VBox(parts).add_class("evaclib-explorer")
-
-    def _help(self, name: str) -> widgets.HTML:
-        words = as_text(self._topic.hints.get(name, ""))
-        return widgets.HTML(f"<p class='evaclib-help'>{words}</p>")
-
-    def _chosen(self) -> Setting:
-        return self._grid.setting({name: slider.value for name, slider in self.sliders.items()})
-
-    def _move(self, index: Index) -> None:
-        for slider, place in zip(self.sliders.values(), index, strict=True):
-            slider.index = place
-        if not self.current.stored:  # no slider had to move
-            self._slid(None)
+    def _stored(self, index: Sequence[int]) -> Setting:
+        return self._grid.setting(self._grid.point_at(tuple(index)))
 
     def _slid(self, _: object) -> None:
         with self.status.reporting(), self._lock:
-            self._show(self._chosen())
+            if not self._showing:
+                point = {name: slider.value for name, slider in self.sliders.items()}
+                self._show(self._grid.setting(point))
+
+    def _moved(self, _: object) -> None:
+        with self.status.reporting(), self._lock:
+            index = tuple(self.display.index)
+            shown = self.current.stored and self.current.index == index
+            if not (self._showing or self.display.off_grid or shown):
+                self._show(self._stored(index))
 
     def _show(self, setting: Setting) -> None:
         with self._lock:
-            self.current = setting
-            self.display.off_grid = None if setting.stored else self._topic.point(setting)
-            self._replay("current", "Run")
+            self.current, self._showing = setting, True
+            try:
+                with self.display.hold_sync():
+                    self.display.index = [*setting.index]
+                    self.display.off_grid = None if setting.stored else self._topic.point(setting)
+                for slider, place in zip(self.sliders.values(), setting.index, strict=True):
+                    slider.index = place
+            finally:
+                self._showing = False
+            self._replay("current", "Run", setting)
             self.off_grid.fill(setting.point)
-            for name, example in self.examples.items():
-                chosen = setting.stored and setting.index == self._topic.examples[name]
-                (example.add_class if chosen else example.remove_class)("evaclib-chosen")
 
-    def _replay(self, screen: str, title: str) -> None:
-        runs = self.current.runs
+    def _replay(self, screen: str, title: str, setting: Setting) -> None:
+        runs = setting.runs
         count = runs.sizes["replicate"]
         stored = runs.isel(replicate=self.replicate) if self.replicate < count else None
         if stored is not None:
@@ -172,21 +174,20 @@ class Controls:
             seed = replicate_seed(self._grid.seed, self.replicate)
         scenario = Scenario.from_json(runs["scenario"].item())
         title = f"{title} {which} (seed {seed})"
-        self.screens[screen].load(scenario, seed, title, self.current.index, stored)
+        self.screens[screen].load(scenario, seed, title, setting.index, stored)
 
     def _another_seed(self) -> None:
         with self._lock:
             self.replicate += 1
-            self._replay("current", "Run")
+            self._replay("current", "Run", self.current)
 
-    def _toggle_pin(self) -> None:
-        with self._lock:
-            self.pinned = None if self.pinned else self.current
-            self.display.pinned = self.pinned and self._topic.point(self.pinned)
-            self.buttons[PIN].description = "Unpin" if self.pinned else PIN
-            if self.pinned:
-                self._replay("pinned", "Pinned run")
+    def _pin(self, _: object) -> None:
+        with self.status.reporting(), self._lock:
+            if point := self.display.pinned:
+                self.pinned = self._stored(point["index"]) if point["stored"] else self.current
+                self._replay("pinned", "Pinned run", self.pinned)
             else:
+                self.pinned = None
                 self.screens["pinned"].clear()
 
     def _save(self, write: Callable[[], list[Path]]) -> None:
@@ -199,14 +200,21 @@ class Controls:
         self.job.start(work)
 
     def _coloring(self) -> str | None:
-        color = self.display.seen.get("color", self._topic.look.color)
+        color = self._seen.get("color") or self._topic.look.color
         return None if color == PLAIN else color
 
     def _write_view(self) -> list[Path]:
         settings = {"Current": self.current} | ({"Pinned": self.pinned} if self.pinned else {})
         runs = {name: self.screens[name.lower()].whole_run() for name in settings}
-        time = self.display.seen.get("time", 0)
-        return saving.save_view(self._topic, settings, runs, time=time, color=self._coloring())
+        time, family = self._seen.get("time", 0), self._seen.get("family", -1)
+        return saving.save_view(
+            self._topic,
+            settings,
+            runs,
+            time=time,
+            color=self._coloring(),
+            family=self._grid.names[family] if family >= 0 else None,
+        )
 
     def _write_film(self, kind: str) -> list[Path]:
         look, path = self._topic.look, f"{saving.new_stem(self._topic, self.current)}.{kind}"
@@ -214,6 +222,7 @@ class Controls:
         return [save_animation(run, path, color=color, mark=look.mark, window=look.window)]
 
     def _write_page(self) -> list[Path]:
-        topic, path = self._topic, Path(f"{saving.new_stem(self._topic, self.current)}.html")
+        topic = self.topic_on_screen()
+        path = Path(f"{saving.new_stem(topic, self.current)}.html")
         write_atomically(path, page_of({topic.study: topic}, topic.title))
         return [path]

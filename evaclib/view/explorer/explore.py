@@ -11,9 +11,8 @@ from evaclib.core.values import number
 from evaclib.models.scenario import Scenario
 from evaclib.view.bodies import Window, window_of
 from evaclib.view.explorer.controls import Explorer
-from evaclib.view.explorer.grid import Grid
+from evaclib.view.explorer.grid import Grid, split_label
 from evaclib.view.explorer.replay import Look
-from evaclib.view.explorer.sentence import split_label
 from evaclib.view.explorer.topic import Index, Overlay, Topic
 from evaclib.view.lines import is_named
 from evaclib.view.study import Study
@@ -74,7 +73,7 @@ def explorer(
         title: The question that these sliders answer.
         examples: Named starting points, such as `{"Thick smoke": {"visibility": 1}}`, each as
             changes to `start`. By default the settings with the lowest and highest `variable`.
-        meaning: Plain words for a curve that "falls" and one that "rises", which begin the
+        meaning: Plain words for a curve that "falls" and one that "rises", which go into the
             sentence under the sliders: `{"falls": "more people get out sooner"}`.
         second: Another quantity, given like `variable`, for a small chart.
         about: Two short sentences on what the sliders show. All these texts are plain text.

@@ -1,6 +1,7 @@
 """The numbers that the explorer shows for each setting of its sliders."""
 
 import json
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from numbers import Real
@@ -12,6 +13,7 @@ import xarray as xr
 from evaclib.analysis import stats
 from evaclib.analysis.measures.base import Measure
 from evaclib.sweeps.revisions import read_measures
+from evaclib.view.explorer.estimates import with_cut_offs
 from evaclib.view.lettering import label_of, text_of
 from evaclib.view.lines import as_overlay, is_named
 from evaclib.view.tables import table_of
@@ -93,7 +95,16 @@ class Grid:
         variable = self._sources["variable"]
         if callable(variable):
             return None
-        return stats.capped(self.runs) if variable == "evacuation_time" else self.runs[variable]
+        if self._is_timed(variable):
+            return stats.capped(self.runs, variable=variable)
+        return self.runs[variable]
+
+    def _is_timed(self, name: str) -> bool:
+        """Return whether a variable is a time that runs lack only if they were cut off."""
+        lacking = self.runs[name].isnull()
+        seconds = self.runs[name].attrs.get("units") == "s"
+        timed = seconds and lacking.any() and not (lacking & self.runs["completed"]).any()
+        return name == "evacuation_time" or bool(timed)
 
     def _estimate(self, runs: xr.Dataset) -> dict[str, xr.Dataset]:
         estimates = {}
@@ -102,16 +113,17 @@ class Grid:
                 estimate = stats.share(source(runs) if callable(source) else runs[source])
             elif callable(source):
                 estimate = source(runs)
-            elif source == "evacuation_time":
-                estimate = stats.evacuation_time(runs)
+            elif self._is_timed(source):
+                estimate = stats.evacuation_time(runs, variable=source)
             else:
                 estimate = stats.mean(runs[source])
             if not isinstance(estimate, xr.Dataset) or {"value", "low", "high"} - set(estimate):
                 raise ValueError(f"{role} must return an estimate, such as stats.mean(...) gives")
             if extra := set(estimate["value"].dims) - set(self.names):
                 raise ValueError(f"{role} also varies over {extra}; it must be one number per run")
-            parts = [part for part in ("value", "low", "high", "completed") if part in estimate]
-            whole = estimate[parts].broadcast_like(runs["scenario"])
+            if role == "success":  # an unfinished run is a known failure
+                estimate = estimate.assign(completed=1.0)
+            whole = with_cut_offs(estimate, runs).broadcast_like(runs["scenario"])
             estimates[role] = whole.transpose(*self.names)
         return estimates
 
@@ -158,7 +170,21 @@ class Grid:
         """Return the stored point at these places of the sliders."""
         return {name: self.values[name][at] for name, at in zip(self.names, index, strict=True)}
 
+    def describe(self, point: Point) -> str:
+        """Return a point by its sliders' labels: "door width 2 m, density 0.4 per m²"."""
+        parts = []
+        for name, value in point.items():
+            (words, unit), text = split_label(self.labels[name]), text_of(value)
+            parts.append(
+                f"{words} “{text}”" if is_named(self.runs[name]) else f"{words} {text}{unit}"
+            )
+        return ", ".join(parts)
 
-def describe(point: Point) -> str:
-    """Return a point in words, such as "door width 2, density 0.4"."""
-    return ", ".join(f"{name.replace('_', ' ')} {text_of(at)}" for name, at in point.items())
+
+def split_label(label: str) -> tuple[str, str]:
+    """Return "door width" and " m" for "Door width (m)": words and unit as prose has them."""
+    match = re.fullmatch(r"(.+?)\s*\(([^()]+)\)", label)
+    words, unit = match.groups() if match else (label, "")
+    if words[1:2].islower():
+        words = words[0].lower() + words[1:]
+    return words, f" per {unit[2:]}" if unit.startswith("1/") else f" {unit}".rstrip()

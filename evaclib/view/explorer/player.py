@@ -21,23 +21,25 @@ SETTLE = 0.04  # seconds to wait for a further slider move before simulating
 
 
 class Display(anywidget.AnyWidget):
-    """The sentence, the charts and the rooms; script/widget.js is its other half.
+    """The sliders, the charts and the rooms; script/widget.js is its other half.
 
-    It also has a trait `index_0`, `index_1`, ... for each slider, linked to it in the browser so
-    that the charts do not wait for the kernel.
+    Attributes:
+        index: The place of each slider. Both halves change it, and `off_grid` and `pinned`.
+        off_grid, pinned: A `Point` of script/types.js, or None.
+        actions: The words on the buttons that the kernel answers.
     """
 
     _esm = bundle.script("widget.js")
     _css = bundle.styles("view.css", "widget.css")
     sweep = traitlets.Dict().tag(sync=True)
+    actions = traitlets.List(traitlets.Unicode()).tag(sync=True)
+    index = traitlets.List(traitlets.Int()).tag(sync=True)
     off_grid = traitlets.Any().tag(sync=True)
     pinned = traitlets.Any().tag(sync=True)
     current_replay = traitlets.Bytes().tag(sync=True)
     pinned_replay = traitlets.Bytes().tag(sync=True)
     current_note = traitlets.Dict().tag(sync=True)
     pinned_note = traitlets.Dict().tag(sync=True)
-    # The clock and the colouring on screen, which the browser reports before a button is pressed.
-    seen = traitlets.Dict().tag(sync=True)
 
 
 class Screen:

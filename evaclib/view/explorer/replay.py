@@ -20,7 +20,6 @@ from evaclib.view.explorer.scenery import scenery_of
 
 _TELLTALES = ("evacuated", "evacuation_time", ROUNDING)  # by which two runs are told apart
 PLAIN = "nothing"
-RESOLUTION = 0.01  # m
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +31,7 @@ class Look:
     mark: str | None
     window: Window | None
     record_every: float
+    resolution: float = 0.01  # m
 
 
 def pack(run: xr.Dataset, scenario: Scenario, look: Look, *, effort: int = 1, **more: Any) -> bytes:
@@ -50,7 +50,7 @@ def pack(run: xr.Dataset, scenario: Scenario, look: Look, *, effort: int = 1, **
         layers.append(_layer(name, colored))
     places = np.stack([bodies.x.T, bodies.y.T])
     origin = np.nanmin(places, axis=(1, 2), keepdims=True)
-    step = max(RESOLUTION, float(np.nanmax(places - origin)) / 65_000)
+    step = max(look.resolution, float(np.nanmax(places - origin)) / 65_000)
     # Zero stands for nobody. Changes from frame to frame are small, so they compress well.
     codes = np.nan_to_num(np.rint((places - origin) / step) + 1).astype(np.uint16)
     changes = np.diff(codes, axis=2, prepend=np.uint16(0)) + np.uint16(128)
@@ -91,8 +91,10 @@ def outcome(run: xr.Dataset, stored: xr.Dataset | None = None) -> str:
         words += f", {dead} dead,"
     if run["completed"]:
         words += f" in {float(run['evacuation_time']):.1f} s."
+        if goal := json.loads(run.attrs.get("scenario", "{}")).get("stop_after"):
+            words += f" The study times only the first {goal}, so the run stops there."
     else:
-        words += f" at the time limit, {float(run['end_time']):.0f} s."
+        words += f" when the run was stopped at {float(run['end_time']):.0f} s."
         words += f" It stalled, with {run.attrs['stalled']}." if "stalled" in run.attrs else ""
     if stored is not None:
         names = [name for name in _TELLTALES if name in stored and name in run]

@@ -15,6 +15,7 @@ from scipy import ndimage
 from evaclib.analysis.sight import sight_of
 from evaclib.models.floor_field.model import FloorField
 from evaclib.models.scenario import Model, Scenario
+from evaclib.models.space.walls import is_convex
 from evaclib.scene.room import Room
 from evaclib.scene.smoke import Smoke
 from evaclib.view.rooms import exit_lines, wall_shapes
@@ -60,12 +61,11 @@ def _rings(area: shapely.Geometry) -> list[list[float]]:
 def _sight(run: xr.Dataset, scenario: Scenario) -> dict[str, Any] | None:
     if not (sight := sight_of(run, scenario)):
         return None
-    floor = scenario.room.polygon
     return {
         "reach": sight.reach,
         "aim": sight.aim,
         "inset": sight.inset,
-        "convex": floor.convex_hull.area - floor.area < 1e-9,
+        "convex": is_convex(scenario.room),
     }
 
 

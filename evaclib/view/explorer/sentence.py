@@ -11,8 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from evaclib.core.text import number_text
-from evaclib.view.explorer.grid import Grid
+from evaclib.analysis.bounds import EXACT
+from evaclib.view.explorer.estimates import amount
+from evaclib.view.explorer.grid import Grid, split_label
 from evaclib.view.lettering import text_of
 from evaclib.view.lines import is_named
 
@@ -28,6 +29,7 @@ class Curve:
     value: np.ndarray
     margin: np.ndarray
     completed: np.ndarray
+    side: np.ndarray
     samples: np.ndarray | None
 
     def change(self, leg: Leg) -> float:
@@ -51,22 +53,13 @@ class Curve:
         return max(shapes, key=lambda legs: (len(legs), sum(abs(self.change(leg)) for leg in legs)))
 
 
-def split_label(label: str) -> tuple[str, str]:
-    """Return "door width" and " m" for "Door width (m)": words and unit as prose has them."""
-    match = re.fullmatch(r"(.+?)\s*\(([^()]+)\)", label)
-    words, unit = match.groups() if match else (label, "")
-    if words[1:2].islower():
-        words = words[0].lower() + words[1:]
-    return words, f" per {unit[2:]}" if unit.startswith("1/") else f" {unit}".rstrip()
-
-
 def sentences(grid: Grid, meaning: Mapping[str, str]) -> np.ndarray:
     """Return the sentence of every stored setting, in an array shaped like the grid."""
     order = [*(name for name in grid.names if name != grid.x), grid.x]
     estimate, samples = grid.estimates["variable"].transpose(*order), grid.samples()
     value = estimate["value"].values
     margin = (estimate["high"].values - estimate["low"].values) / 2
-    completed = estimate["completed"].values if "completed" in estimate else np.ones(value.shape)
+    completed, side = estimate["completed"].values, estimate["side"].values
     each_run = None
     if samples is not None:
         samples = samples.broadcast_like(estimate["value"])
@@ -74,7 +67,7 @@ def sentences(grid: Grid, meaning: Mapping[str, str]) -> np.ndarray:
     words, result = _Words(grid, meaning), np.empty(value.shape, dtype=object)
     for at in np.ndindex(value.shape[:-1]):
         runs = None if each_run is None else each_run[at]
-        result[at] = words.along(Curve(value[at], margin[at], completed[at], runs))
+        result[at] = words.along(Curve(value[at], margin[at], completed[at], side[at], runs))
     return np.moveaxis(result, -1, grid.names.index(grid.x))
 
 
@@ -96,9 +89,11 @@ class _Words:
         """Return the sentence for each point of a curve."""
         count = len(self.places)
         if not np.isfinite(curve.value).any():
-            return ["Here these runs give no value."] * count
-        if not curve.completed.any():
-            return [f"Here no run ends before the time limit, whatever the {self.x}."] * count
+            return ["These runs give no value."] * count
+        if not curve.completed.any() and curve.side.any():
+            return [
+                f"On this curve no run ends before the time limit, whatever the {self.x}."
+            ] * count
         lowest, highest = int(np.nanargmin(curve.value)), int(np.nanargmax(curve.value))
         if count == 1:
             return [f"Only one {self.x} is stored, so there is no curve to describe."]
@@ -110,25 +105,35 @@ class _Words:
             return [self._trend(curve, legs, here) for here in range(count)]
         elif curve.change((lowest, highest)):
             verdict = "matters" if self.named else "has no clear trend"
-            words = f"Here {self.x} {verdict}: {span}."
+            words = f"On this curve, {self.x} {verdict}: {span}."
+        elif curve.side.any():
+            words = f"Runs that were cut off hide whether {self.x} matters: {span}."
         elif curve.value[lowest] == curve.value[highest]:
             same = self._amount(curve, lowest)
-            words = f"Here {self.x} makes no difference: {self.what} stays at {same}."
+            words = f"On this curve, {self.x} makes no difference: {self.what} stays at {same}."
         else:
-            words = f"Here {self.x} makes no clear difference: {span}, which may be chance."
+            words = (
+                f"On this curve, {self.x} makes no clear difference: {span}, which may be chance."
+            )
         return [words] * count
 
     def _trend(self, curve: Curve, legs: list[Leg], here: int) -> str:
-        """Tell first of the side of the curve on which the point `here` lies."""
+        """Tell first of the side of the curve on which the point `here` lies, and name it."""
         verbs = ["falls" if curve.change(leg) < 0 else "rises" for leg in legs]
         (start, turn), end = legs[0], legs[-1][1]
         shape = "is U-shaped" if verbs[0] == "falls" else "has a peak"
-        opening = f"The curve {shape}. Here" if len(legs) == 2 else "Here"
+        opening = f"The curve {shape}. " if len(legs) == 2 else ""
+        # If the lower end of a change is only a bound, the true change may go either way.
+        lower_ends = [min(leg, key=lambda at: curve.value[at]) for leg in legs]
+        sure = all(curve.side[at] == EXACT for at in lower_ends)
+        closing = "." if sure else ". Unfinished runs may hide another trend."
         if len(legs) == 2 and here == turn:
             extreme = "lowest" if verbs[0] == "falls" else "highest"
             others = f"{self._at(curve, start)} and {self._at(curve, end)}"
             best = self._at(curve, turn, first=True)
-            return f"{opening} {self.what} is at its {extreme}: {best}, against {others}."
+            return (
+                f"{opening}Here {self.what} is at its {extreme}: {best}, against {others}{closing}"
+            )
         side = int(len(legs) == 2 and here > turn)
         verb, (left, right) = verbs[side], legs[side]
         detail = f"from {self._at(curve, left, first=True)} to {self._at(curve, right)}"
@@ -137,14 +142,19 @@ class _Words:
             detail += f", after {earlier} from {self._at(curve, start)}"
         elif len(legs) == 2:
             detail += f", then {verbs[1]} to {self._at(curve, end)}"
+        opening += self._stretch(legs[side])
         if verb in self.meaning:
-            return f"{opening} {self.meaning[verb]}: {self.what} {verb} {detail}."
-        return f"{opening} {self.what} {verb} with {self.x}: {detail}."
+            return f"{opening}, {self.meaning[verb]}: {self.what} {verb} {detail}{closing}"
+        return f"{opening}, {self.what} {verb} with {self.x}: {detail}{closing}"
+
+    def _stretch(self, leg: Leg) -> str:
+        """Return the part of the curve that a trend is about. Single steps in it may differ."""
+        if leg == (0, len(self.places) - 1):
+            return "Over the whole curve"
+        return f"From {self.places[leg[0]]} to {self.places[leg[1]]}{self.x_unit}"
 
     def _amount(self, curve: Curve, at: int) -> str:
-        # A run that was cut off makes a time too short; other quantities may err either way.
-        bound = "at least " if curve.completed[at] < 1 and self.unit == " s" else ""
-        return f"{bound}{number_text(curve.value[at])}{self.unit}"
+        return amount(curve.value[at], curve.side[at], self.unit)
 
     def _at(self, curve: Curve, at: int, *, first: bool = False) -> str:
         place = self.places[at]

@@ -2,33 +2,42 @@
 
 import os
 import re
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import ipywidgets as widgets
 
-from evaclib.core.cells import read_cells, run_cells
+from evaclib.core.cells import SLIDER_TAGS, SLIDERS_FILE, read_cells, run_cells
 from evaclib.core.folders import Project
+from evaclib.sweeps.sweep import NotStoredError
 from evaclib.view.explorer.controls import Explorer
 from evaclib.view.explorer.jobs import StatusLine
 from evaclib.view.explorer.saving import drawing
 
-TAGS = ("parameters", "setup", "sliders")
+AS_PUBLISHED = "as published, because your changed notebook needs other runs"
 
 
-def explore_studies(source: str | os.PathLike[str] | None = None) -> "Tabs":
+def explore_studies(
+    source: str | os.PathLike[str] | None = None, *, studies: Sequence[str] = ()
+) -> "Tabs":
     """Return every study's `explorer`, a tab each, built from its notebook when first opened.
 
     Args:
         source: An output folder of `evaclib run`, whose studies get tabs; by default the
             published results.
+        studies: Numbers or names, such as `["1", "trace"]`, to show only those.
     """
     folder = None if source is None else Path(source)
-    return Tabs(studies_with_sliders(folder), folder)
+    return Tabs(studies_with_sliders(folder, studies), folder)
 
 
-def studies_with_sliders(source: Path | None) -> list[Path]:
+def studies_with_sliders(source: Path | None, studies: Sequence[str] = ()) -> list[Path]:
     """Return the notebooks that have sliders and, with a `source`, results in that folder."""
-    notebooks = [notebook for notebook in Project.find().notebooks() if tab_names(notebook)]
+    chosen = Project.find().select([studies] if isinstance(studies, str) else [*map(str, studies)])
+    if studies and (bare := [notebook.stem for notebook in chosen if not tab_names(notebook)]):
+        raise ValueError(f"{bare[0]} has no sliders: none of its cells is tagged 'sliders'")
+    notebooks = [notebook for notebook in chosen if tab_names(notebook)]
     if not notebooks:
         raise ValueError("no notebook of this project has a cell tagged 'sliders'")
     if source is None:
@@ -57,14 +66,27 @@ def tab_names(notebook: Path) -> list[str]:
 
 def explorers_of(notebook: Path, source: Path | None) -> dict[str, list[Explorer]]:
     """Run a notebook's cells on stored results, and return its explorers by `tab_names`."""
-    made: list[Explorer] = []
-    with drawing:
-        run_cells(notebook, only=TAGS, source=source, explorers=made)
+    try:
+        made = _made_by(notebook, source)
+    except NotStoredError:
+        published = Project.find().results / notebook.stem / SLIDERS_FILE
+        if source is not None or not published.is_file():
+            raise
+        made = _made_by(published, None)
+        for explorer in made:
+            explorer.topic = replace(explorer.topic, label=AS_PUBLISHED)
     if not made:
         raise ValueError(f"the sliders cell of {notebook.name} does not call view.explorer")
     *names, last = tab_names(notebook)
     tabs = {name: made[at : at + 1] for at, name in enumerate(names)}
     return tabs | {last: made[len(names) :]}
+
+
+def _made_by(cells: Path, source: Path | None) -> list[Explorer]:
+    made: list[Explorer] = []
+    with drawing:
+        run_cells(cells, only=SLIDER_TAGS, source=source, explorers=made)
+    return made
 
 
 class Tabs:

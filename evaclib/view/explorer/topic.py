@@ -12,11 +12,13 @@ import pandas as pd
 import xarray as xr
 from matplotlib.colors import Normalize, to_hex
 
+from evaclib.analysis.bounds import sides_of
 from evaclib.core.text import number_text
 from evaclib.view.charts import class_colors
-from evaclib.view.explorer.grid import Grid, Setting, describe
+from evaclib.view.explorer.estimates import amount, listed
+from evaclib.view.explorer.grid import Grid, Setting, split_label
 from evaclib.view.explorer.replay import Look
-from evaclib.view.explorer.sentence import sentences, split_label
+from evaclib.view.explorer.sentence import sentences
 from evaclib.view.lettering import label_of, text_of
 from evaclib.view.lines import is_named
 
@@ -76,15 +78,16 @@ class Topic:
                 "label": grid.labels[name],
                 "hint": self.hints.get(name, ""),
                 "word": split_label(grid.labels[name])[0],
+                "unit": split_label(grid.labels[name])[1],
                 "texts": _distinct_texts(values),
-                "places": self._places(name, values),
+                "places": self.places(name, values),
                 "named": is_named(grid.runs[name]),
             }
             for name, values in grid.values.items()
         ]
         quantities = [
             {"label": grid.labels[role], "percent": role == "success", "drawn": self.is_drawn(role)}
-            | _numbers(estimate, role, grid.runs.sizes["replicate"])
+            | listed(estimate, grid.runs.sizes["replicate"], percent=role == "success")
             for role, estimate in grid.estimates.items()
         ]
         return {
@@ -106,16 +109,16 @@ class Topic:
     def point(self, setting: Setting) -> dict[str, Any]:
         """Return a setting as the script's `Point`."""
         runs, x = setting.runs.sizes["replicate"], self.grid.x
+        lists = [
+            listed(estimate, runs, percent=role == "success")
+            for role, estimate in setting.estimates.items()
+        ]
         return {
             "index": setting.index,
-            "place": self._places(x, [setting.point[x]])[0],
-            "name": describe(setting.point),
+            "place": self.places(x, [setting.point[x]])[0],
+            "name": self.grid.describe(setting.point),
             "stored": setting.stored,
-            "runs": runs,
-            "estimates": [
-                {part: values[0] for part, values in _numbers(estimate, role, runs).items()}
-                for role, estimate in setting.estimates.items()
-            ],
+            "estimates": [{part: values[0] for part, values in each.items()} for each in lists],
         }
 
     def is_drawn(self, role: str) -> bool:
@@ -126,7 +129,7 @@ class Topic:
             return bool(known.size and np.mean(abs(known - np.median(known)) > 0.101) > UNUSUAL)
         return role == "variable" or np.unique(known).size > 1
 
-    def _places(self, name: str, values: list[Any]) -> list[float]:
+    def places(self, name: str, values: list[Any]) -> list[float]:
         """Return where values lie along an axis. Names, and infinite values, are evenly spaced."""
         stored = self.grid.values[name]
         if is_named(self.grid.runs[name]) or not np.isfinite(stored).all():
@@ -137,14 +140,14 @@ class Topic:
     def _overlay(self, overlay: Overlay) -> dict[str, Any]:
         grid, rows = self.grid, overlay.rows
         points = rows.reindex(columns=["value", "low", "high"]).astype(float)
-        points["place"] = self._places(grid.x, rows[grid.x].tolist())
+        points["place"] = self.places(grid.x, rows[grid.x].tolist())
         # A point shows where each slider has the place given here; None stands for any place.
         sliders = pd.DataFrame(index=rows.index, columns=grid.names)
         for name in set(rows) & set(grid.names) - {grid.x}:
             sliders[name] = rows[name].map(grid.values[name].index)
         points["index"] = sliders.values.tolist()
-        listed = json.loads(points.to_json(orient="records"))
-        return {"label": overlay.label, "joined": overlay.joined, "points": listed}
+        records = json.loads(points.to_json(orient="records"))
+        return {"label": overlay.label, "joined": overlay.joined, "points": records}
 
     def _map(self, regime: xr.DataArray) -> dict[str, Any]:
         grid, sides = self.grid, []
@@ -165,7 +168,8 @@ class Topic:
             key = class_key(regime)
             colors = [key[text] for text in texts]
         else:
-            cells, texts = cells.astype(float), list(map(number_text, cells.tolist()))
+            cells = cells.astype(float)
+            texts = list(map(amount, cells.tolist(), sides_of(regime).ravel()))
             finite = cells[np.isfinite(cells)]
             low, high = (finite.min(), finite.max()) if finite.size else (0, 1)
             scale, palette = Normalize(low, high), mpl.colormaps["cividis"]
@@ -193,24 +197,3 @@ def class_key(regime: xr.DataArray) -> dict[str, str]:
         return {name: color for name, color in REGIME_COLORS.items() if name in texts}
     names = sorted(set(texts))
     return {name: to_hex(class_colors(len(names))(at)) for at, name in enumerate(names)}
-
-
-def _numbers(estimate: xr.Dataset, role: str, runs: int) -> dict[str, list[Any]]:
-    """Return an estimate's parts as flat lists, with None for what JSON cannot hold."""
-    parts = {part: estimate[part].values.ravel().astype(float) for part in ("value", "low", "high")}
-    text = "{:.0%}".format if role == "success" else number_text
-    words = [
-        f"{text(value)} [{text(low)}, {text(high)}]"
-        for value, low, high in zip(*parts.values(), strict=True)
-    ]
-    completed = (
-        estimate["completed"].values.ravel() if "completed" in estimate else [1] * len(words)
-    )
-    lists = {
-        part: [value if np.isfinite(value) else None for value in values.tolist()]
-        for part, values in parts.items()
-    }
-    return lists | {
-        "words": words,
-        "unfinished": [round((1 - share) * runs) for share in completed],
-    }

@@ -2,7 +2,7 @@
 
 /** @import { Estimate, Index, Overlay, Point, Quantity, Sweep } from "./types.js" */
 import { clamp, fill, html, onKeys, onResize, pointerIn, svg, Tip } from "./dom.js";
-import { along, basis, describe, estimateAt, moved, overlaysAt } from "./sweep.js";
+import { along, describe, estimateAt, inWords, moved, overlaysAt } from "./sweep.js";
 
 /** @typedef {{index: Index, x: number, y: number, estimate: Estimate, faint: boolean}} Dot */
 /** @typedef {{current: Point, pinned: ?Point, family: number}} Selection `family`: an axis, or -1. */
@@ -202,7 +202,13 @@ export class CurveChart {
     const group = svg("g", { class: "evaclib-relatives" });
     const ends = along(this.sweep, index, axis).map((other, place) => {
       const chosen = place === index[axis], dots = this.#dotsOf(other, !chosen);
-      if (!chosen) group.append(svg("path", { d: through(dots.map(({ x, y }) => [x, y])) }));
+      if (!chosen) {
+        const cutOff = dots.filter(({ y, estimate }) => estimate.unfinished && !Number.isNaN(y));
+        group.append(
+          svg("path", { d: through(dots.map(({ x, y }) => [x, y])) }),
+          ...cutOff.map(({ x, y }) => svg("circle", { cx: x, cy: y, r: 2 })),
+        );
+      }
       return { y: dots[dots.length - 1].y, text: this.sweep.axes[axis].texts[place], chosen };
     });
     /** @type {number[]} */ const taken = [];
@@ -246,11 +252,10 @@ export class CurveChart {
       );
     }
     const small = this.which === 0 ? 3.2 : 2.2, here = point.estimates[this.which];
-    for (const { x, y, estimate } of dots) {
-      marker([x, y, small], estimate.unfinished ? "evaclib-dot evaclib-hollow" : "evaclib-dot");
-    }
+    const hollow = (/** @type {Estimate} */ { unfinished }) => unfinished ? " evaclib-hollow" : "";
+    for (const { x, y, estimate } of dots) marker([x, y, small], `evaclib-dot${hollow(estimate)}`);
     group.append(bar(this.#x(point.place), here));
-    marker([this.#x(point.place), this.#y(here.value), 2 * small], "evaclib-here");
+    marker([this.#x(point.place), this.#y(here.value), 2 * small], `evaclib-here${hollow(here)}`);
     return group;
   }
 
@@ -274,9 +279,9 @@ export class CurveChart {
     this.#halo.setAttribute("cx", `${dot.x}`);
     this.#halo.setAttribute("cy", `${dot.y}`);
     const lines = [
-      `${this.quantity.label}: ${dot.estimate.words}`,
+      `${this.quantity.label}: ${inWords(dot.estimate)}`,
       describe(this.sweep, dot.index),
-      `95 % interval, ${basis(this.sweep.runs, dot.estimate)}`,
+      dot.estimate.basis,
     ];
     this.#tip.show(lines, dot.x, dot.y, this.#size[0]);
   }

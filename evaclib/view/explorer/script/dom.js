@@ -70,11 +70,10 @@ export function onResize(element, changed) {
   }).observe(element);
 }
 
-/** Let keys act on an element. JupyterLab would otherwise take arrows to move between cells.
+/** Let keys act on an element.
  * @param {HTMLElement} element @param {Record<string, () => void>} actions */
 export function onKeys(element, actions) {
   element.tabIndex = 0;
-  element.dataset.lmSuppressShortcuts = "true";
   element.addEventListener("keydown", (event) => {
     if (event.key in actions && !(event.altKey || event.ctrlKey || event.metaKey)) {
       event.preventDefault();

@@ -1,9 +1,9 @@
 // Saving from the page, where there is no kernel: the main chart as SVG, and its numbers as CSV.
 
-/** @import { Index, Point } from "./types.js" */
-/** @import { View } from "./view.js" */
+/** @import { Sheet } from "./sheet.js" */
+/** @import { Index } from "./types.js" */
 import { html, svg } from "./dom.js";
-import { along, estimateAt, flatIndex } from "./sweep.js";
+import { along, estimateAt, flatIndex, inWords, overlaysAt } from "./sweep.js";
 
 const COPIED_STYLES = [
   "fill",
@@ -14,10 +14,26 @@ const COPIED_STYLES = [
   "font-size",
   "font-weight",
 ];
+const LINE = 15, LETTER = 6.2; // pixels that the caption's text needs
 
-/** @param {View} view @param {Point} point @param {string} suffix @param {string} content */
-function download(view, point, suffix, content) {
-  const name = `${view.sweep.study}-${point.name}`.replace(/[^\p{L}\p{N}.]+/gu, "-").slice(0, 150);
+/** For each entry of the key: the class of the chart's own line or mark, and a small one like it.
+ * @type {Record<string, [string, string]>} */
+const SAMPLES = {
+  current: ["evaclib-dot", "M4,0a4,4 0 1,0 8,0a4,4 0 1,0 -8,0"],
+  hollow: ["evaclib-dot evaclib-hollow", "M5,0a3,3 0 1,0 6,0a3,3 0 1,0 -6,0"],
+  pinned: ["evaclib-dot evaclib-pinned", "M4,-4h8v8h-8z"],
+  band: ["evaclib-band", "M0,-5h16v10h-16z"],
+  relative: ["evaclib-relative", "M0,0h16"],
+  predicted: ["evaclib-overlay", "M0,0h16"],
+  measured: ["evaclib-overlay", "M5,-3l6,6m0,-6l-6,6"],
+};
+
+/** @param {Sheet} sheet @param {string} suffix @param {string} content */
+function download({ sweep, current }, suffix, content) {
+  const setting = sweep.axes.map(({ name, texts }, axis) =>
+    `${name} ${texts[current.index[axis]]}`
+  );
+  const name = `${sweep.study}-${setting}`.replace(/[^\p{L}\p{N}.]+/gu, "-").slice(0, 150);
   const href = URL.createObjectURL(new Blob([content]));
   html("a", { href, download: `${name}.${suffix}` }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
@@ -31,68 +47,104 @@ function csvCell(cell) {
   return `"${text.replaceAll('"', '""')}"`;
 }
 
-/** Every point of the curves on screen. @param {View} view @param {Point} current @param {?Point} pinned */
-export function saveNumbers(view, current, pinned) {
-  const { sweep, family } = view, { axes, quantities } = sweep;
-  const curves = family < 0 ? [current.index] : along(sweep, current.index, family);
+/** Every point of the curves, crosses and lines on screen. @param {Sheet} sheet */
+export function saveNumbers(sheet) {
+  const { sweep, current, pinned, view: { family } } = sheet, { axes, quantities, x } = sweep;
+  const alone = family < 0 || axes[x].named;
+  const curves = alone ? [current.index] : along(sweep, current.index, family);
   const settings = [...curves, ...(pinned ? [pinned.index] : [])].flatMap((index) =>
-    along(sweep, index, sweep.x)
+    along(sweep, index, x)
   );
   const distinct = new Map(settings.map((index) => [flatIndex(sweep, index), index]));
   const head = [
+    "Source",
     ...axes.map(({ label }) => label),
-    ...quantities.flatMap(({ label }) => [label, `${label}, low`, `${label}, high`]),
-    "Runs",
-    "Runs that hit the time limit",
-  ];
-  const row = (/** @type {Index} */ index) => [
-    ...axes.map(({ texts, named }, axis) => {
-      const text = texts[index[axis]];
-      return named || Number.isNaN(Number(text)) ? text : Number(text);
+    ...quantities.flatMap(({ label, percent }) => {
+      const parts = ["", ", low end of 95 % interval", ", high end of 95 % interval"];
+      return percent
+        ? parts.map((part) => `${label} (%)${part}`)
+        : [...parts, ", runs that did not finish", ", kind of value"].map((p) => label + p);
     }),
+    "Runs",
+  ];
+  const sliders = (/** @type {(?number)[]} */ index) =>
+    axes.map(({ texts, named }, axis) => {
+      const place = index[axis], text = place === null ? null : texts[place];
+      return text === null || named || Number.isNaN(Number(text)) ? text : Number(text);
+    });
+  const simulated = (/** @type {Index} */ index) => [
+    sweep.label ? `simulated (${sweep.label})` : "simulated",
+    ...sliders(index),
     ...quantities.flatMap((quantity) => {
-      const { value, low, high } = estimateAt(sweep, quantity, index);
-      return [value, low, high];
+      const { value, low, high, unfinished, bound } = estimateAt(sweep, quantity, index);
+      return quantity.percent
+        ? [value, low, high].map((share) => share && Number((100 * share).toPrecision(12)))
+        : [value, low, high, unfinished, bound || "estimate"];
     }),
     sweep.runs,
-    quantities[0].unfinished.some(Boolean)
-      ? estimateAt(sweep, quantities[0], index).unfinished
-      : null,
   ];
-  const lines = [head, ...[...distinct.values()].map(row)].map((cells) =>
-    cells.map(csvCell).join(",")
+  const beside = overlaysAt(sweep, current.index).flatMap(({ label, points }) =>
+    points.map(({ index, place, value, low, high }) => {
+      const where = sliders(index);
+      where[x] = axes[x].named ? axes[x].texts[place] : place;
+      return [label, ...where, value, low, high];
+    })
   );
-  download(view, current, "csv", `\ufeff${lines.join("\n")}\n`); // the mark tells Excel it is UTF-8
+  const lines = [head, ...[...distinct.values()].map(simulated), ...beside].map((cells) =>
+    head.map((_, column) => csvCell(cells[column])).join(",")
+  );
+  download(sheet, "csv", `\ufeff${lines.join("\n")}\n`); // the mark tells Excel it is UTF-8
 }
 
-/** The main chart as it looks, between a title and a caption.
- * @param {View} view @param {Point} current @param {?Point} pinned */
-export function saveChart(view, current, pinned) {
-  const { sweep } = view, { picture, quantity } = view.charts[0].chart;
-  const copy = /** @type {SVGSVGElement} */ (picture.cloneNode(true)),
-    parts = copy.querySelectorAll("*");
-  picture.querySelectorAll("*").forEach((original, k) => {
-    const style = getComputedStyle(original);
-    for (const name of COPIED_STYLES) parts[k].setAttribute(name, style.getPropertyValue(name));
-  });
-  const { width, height } = picture.viewBox.baseVal, theme = getComputedStyle(view.element);
-  const caption = [
-    `Circles: ${current.name}; ${current.runs} runs for each setting.`,
-    pinned && `Squares: ${pinned.name}.`,
-    view.family >= 0 && `Grey: other ${sweep.axes[view.family].label}.`,
-    "Bands: 95 % intervals. Hollow: some runs hit the time limit.",
-    sweep.label && `Results: ${sweep.label}.`,
-  ].filter((line) => typeof line === "string" && line !== "").map(String);
-  const size = { width: width + 20, height: height + 48 + 15 * caption.length };
+/** @param {string} words @param {number} letters The most in a line, unless a word has more. */
+function wrapped(words, letters) {
+  return words.match(new RegExp(`\\S.{0,${letters - 1}}(?=\\s|$)|\\S+`, "g")) ?? [];
+}
+
+/** The main chart, between its title and its key, for white paper. @param {Sheet} sheet */
+export function saveChart(sheet) {
+  const { sweep, view, current, pinned } = sheet, { picture, quantity } = view.charts[0].chart;
+  const { width, height } = picture.viewBox.baseVal;
+  const chart = svg(
+    "g",
+    { transform: "translate(10 30)" },
+    ...[...picture.children].map((part) => part.cloneNode(true)),
+  );
+  chart.querySelector(".evaclib-halo")?.remove();
+  const key = svg("g", { class: "evaclib-current" });
+  let y = height + 48;
+  for (
+    const [kind, words] of [
+      ["", `The large circle is at ${current.name}: ${inWords(current.estimates[0])}.`],
+      ...view.key(current, pinned),
+      ["", `From the study ${sweep.study}${sweep.label && ` (${sweep.label})`}.`],
+    ]
+  ) {
+    if (kind) {
+      const [look, d] = SAMPLES[kind];
+      key.append(svg("path", { class: look, d, transform: `translate(10 ${y - 4})` }));
+    }
+    for (const line of wrapped(words, Math.floor((width - 22) / LETTER))) {
+      key.append(svg("text", { x: kind ? 32 : 10, y }, line));
+      y += LINE;
+    }
+  }
+  const size = { width: width + 20, height: y };
   const file = svg(
     "svg",
-    { ...size, "font-family": "sans-serif", fill: theme.getPropertyValue("--evaclib-ink") },
-    svg("rect", { ...size, fill: theme.getPropertyValue("--evaclib-paper") }),
-    svg("text", { x: 10, y: 20, "font-size": 13, "font-weight": 600 }, quantity.label),
-    svg("g", { transform: "translate(10 30)" }, ...copy.children),
-    ...caption.map((line, k) =>
-      svg("text", { x: 10, y: height + 50 + 15 * k, "font-size": 11 }, line)
-    ),
+    { ...size, viewBox: `0 0 ${size.width} ${size.height}`, "font-family": "sans-serif" },
+    svg("rect", { ...size, fill: "white" }),
+    svg("text", { x: 10, y: 20, class: "evaclib-axis-label" }, quantity.label),
+    chart,
+    key,
   );
-  download(view, current, "svg", new XMLSerializer().serializeToString(file));
+  // The file has no style sheet, so each part takes along the look that it has in daylight.
+  const stand = html("div", { class: "evaclib-daylight evaclib-view evaclib-plot" }, file);
+  document.body.append(stand);
+  for (const part of file.querySelectorAll("*")) {
+    const style = getComputedStyle(part);
+    for (const name of COPIED_STYLES) part.setAttribute(name, style.getPropertyValue(name));
+  }
+  stand.remove();
+  download(sheet, "svg", new XMLSerializer().serializeToString(file));
 }

@@ -6,6 +6,7 @@ import { unpack } from "./replay.js";
 import { RoomView } from "./room.js";
 
 /** @typedef {"current" | "pinned"} RoomName */
+/** @typedef {Parameters<typeof unpack>[0]} Packed */
 
 const SPEEDS = [0.5, 1, 2, 4, 8, 16];
 const ICONS = { Play: "M4 2l10 6-10 6z", Pause: "M3 2h4v12H3zM9 2h4v12H9z", Stop: "M3 3h10v10H3z" };
@@ -52,11 +53,7 @@ export class Player {
     fill(track, shareOut, this.#scrub);
     this.element = html(
       "section",
-      {
-        class: "evaclib-card evaclib-player",
-        "aria-label": "One run",
-        "data-lm-suppress-shortcuts": true,
-      },
+      { class: "evaclib-card evaclib-player", "aria-label": "One run" },
       html("header", {}, html("h3", {}, "One run"), this.#count, this.#choices),
       html(
         "div",
@@ -92,9 +89,9 @@ export class Player {
   }
 
   /** Show a packed run, or with no bytes none.
-   * @param {RoomName} name @param {Parameters<typeof unpack>[0]} packed */
-  async load(name, packed) {
-    const turn = ++this.#loads[name], room = this.rooms[name];
+   * @param {RoomName} name @param {Packed | Promise<Packed>} coming */
+  async load(name, coming) {
+    const turn = ++this.#loads[name], room = this.rooms[name], packed = await coming;
     const replay = packed.byteLength ? await unpack(packed) : null;
     if (turn !== this.#loads[name]) return;
     if (name === "current" && replay) {

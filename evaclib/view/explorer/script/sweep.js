@@ -30,22 +30,25 @@ export function sameIndex(one, other) {
   return one.every((place, axis) => place === other[axis]);
 }
 
-/** A setting in words. @param {Sweep} sweep @param {Index} index */
+/** A setting in words, as `Grid.describe` has it. @param {Sweep} sweep @param {Index} index */
 export function describe(sweep, index) {
-  return sweep.axes
-    .map(({ name, texts }, axis) => `${name.replaceAll("_", " ")} ${texts[index[axis]]}`)
-    .join(", ");
+  return sweep.axes.map(({ word, unit, texts, named }, axis) =>
+    named ? `${word} “${texts[index[axis]]}”` : `${word} ${texts[index[axis]]}${unit}`
+  ).join(", ");
 }
 
 /** @param {Sweep} sweep @param {Quantity} quantity @param {Index} index @returns {Estimate} */
-export function estimateAt(sweep, { value, low, high, words, unfinished }, index) {
+export function estimateAt(sweep, quantity, index) {
   const at = flatIndex(sweep, index);
   return {
-    value: value[at],
-    low: low[at],
-    high: high[at],
-    words: words[at],
-    unfinished: unfinished[at],
+    value: quantity.value[at],
+    low: quantity.low[at],
+    high: quantity.high[at],
+    words: quantity.words[at],
+    interval: quantity.interval[at],
+    basis: quantity.basis[at],
+    unfinished: quantity.unfinished[at],
+    bound: quantity.bound[at],
   };
 }
 
@@ -56,7 +59,6 @@ export function storedPoint(sweep, index) {
     place: sweep.axes[sweep.x].places[index[sweep.x]],
     name: describe(sweep, index),
     stored: true,
-    runs: sweep.runs,
     estimates: sweep.quantities.map((quantity) => estimateAt(sweep, quantity, index)),
   };
 }
@@ -71,8 +73,7 @@ export function overlaysAt({ overlays }, index) {
   })).filter(({ points }) => points.length);
 }
 
-/** How many runs an estimate rests on, in words. @param {number} runs @param {Estimate} estimate */
-export function basis(runs, { unfinished }) {
-  const limit = unfinished ? `; ${unfinished} hit the time limit` : "";
-  return `${runs} ${runs === 1 ? "run" : "runs"}${limit}`;
+/** @param {Estimate} estimate */
+export function inWords({ words, interval }) {
+  return `${words} ${interval}`.trim();
 }

@@ -8,6 +8,7 @@
  * @property {string} label
  * @property {string} hint A line of help.
  * @property {string} word The label as prose has it, without its unit.
+ * @property {string} unit As prose has it, with a space before it.
  * @property {string[]} texts
  * @property {number[]} places Where each value lies along a chart.
  * @property {boolean} named
@@ -16,8 +17,11 @@
  * @property {?number} value
  * @property {?number} low
  * @property {?number} high
- * @property {string} words
- * @property {number} unfinished Runs that hit the time limit.
+ * @property {string} words The value, with "at least" if it is a bound.
+ * @property {string} interval In words; empty for a bound.
+ * @property {string} basis How many runs it rests on, and how many did not finish, in words.
+ * @property {number} unfinished Runs that did not finish.
+ * @property {string} bound What they make of the value, such as "lower bound"; or empty.
  *
  * @typedef {{[Part in keyof Estimate]: Estimate[Part][]}} Estimates Over the grid, row by row.
  * @typedef {Estimates & {label: string, percent: boolean, drawn: boolean}} Quantity
@@ -64,7 +68,6 @@
  * @property {number} place
  * @property {string} name
  * @property {boolean} stored
- * @property {number} runs
  * @property {Estimate[]} estimates
  */
 
@@ -122,9 +125,9 @@
  * @property {?Box} closeUp
  * @property {Scenery} scenery
  * @property {[string, number][]} arrays Name and size of the byte arrays that follow.
- * @property {number} serial The same for a run's opening and for the whole of it.
+ * @property {number | string} serial The same for a run's opening and for the whole of it.
  * @property {boolean} whole
- * @property {Index} index
+ * @property {Index} [index] The setting for which a kernel made it.
  */
 
 export {};

@@ -5,7 +5,7 @@ import { CurveChart } from "./curve.js";
 import { fill, html, swatch, write } from "./dom.js";
 import { Player } from "./player.js";
 import { RegimeMap } from "./regime.js";
-import { basis, describe, firstFamily, flatIndex, overlaysAt } from "./sweep.js";
+import { describe, firstFamily, flatIndex, inWords, overlaysAt } from "./sweep.js";
 
 /** @param {string} label @param {HTMLElement} value @param {(HTMLElement)[]} body */
 function panel(label, value, ...body) {
@@ -69,18 +69,20 @@ export class View {
     });
   }
 
-  /** @param {Point} current @param {?Point} pinned */
-  show(current, pinned) {
+  /** @param {Point} current @param {?Point} pinned
+   * @param {number} [family] By default it follows the slider that has moved. */
+  show(current, pinned, family) {
     const { sweep } = this;
     const changed = [...current.index.keys()].filter((axis) =>
       current.index[axis] !== this.#index[axis]
     );
     if (changed.length === 1 && changed[0] !== sweep.x) this.family = changed[0];
+    this.family = family ?? this.family;
     this.#index = current.index;
     for (const { chart, value } of this.charts) {
       chart.show({ current, pinned, family: this.family });
-      const [number, interval] = current.estimates[chart.which].words.split(" [");
-      fill(value, html("b", {}, number), html("span", {}, ` [${interval}`));
+      const { words, interval } = current.estimates[chart.which];
+      fill(value, html("b", {}, words), html("span", {}, ` ${interval}`));
     }
     if (this.#regime) fill(this.#regimeValue, html("b", {}, this.#regime.show(current, pinned)));
     this.#showSentence(current);
@@ -114,29 +116,36 @@ export class View {
     );
   }
 
-  /** The key of the main chart, with the numbers that have no place above it.
-   * @param {Point} current @param {?Point} pinned */
-  #showNumbers(current, pinned) {
+  /** The key of the main chart: a kind of swatch, and its words.
+   * @param {Point} current @param {?Point} pinned @returns {[string, string][]} */
+  key(current, pinned) {
     const { sweep } = this, [main] = current.estimates, others = sweep.axes[this.family];
-    const entry = (/** @type {?string} */ kind, /** @type {string} */ words) =>
-      html("li", {}, kind !== null && swatch(kind), words);
-    const own = current.stored ? "" : `${current.name}: `;
-    const hollow = sweep.quantities[0].unfinished.some(Boolean);
+    const own = pinned ? [main, pinned.estimates[0]] : [main], all = sweep.quantities[0];
+    const hollow = [...all.unfinished, ...own.map(({ unfinished }) => unfinished)].some(Boolean);
+    const bounds = new Set([...all.bound, ...own.map(({ bound }) => bound)].filter(Boolean));
+    const bound = bounds.size ? `${[...bounds].join(" or ")}: ` : "";
+    const entries = [
+      ["current", current.stored ? main.basis : `${current.name}: ${main.basis}`],
+      sweep.runs > 1 && ["band", "95 % interval"],
+      hollow && ["hollow", `${bound}some runs did not finish`],
+      others && !sweep.axes[sweep.x].named && ["relative", `other values of “${others.label}”`],
+      ...overlaysAt(sweep, current.index).map(({ label, joined }) => [
+        joined ? "predicted" : "measured",
+        label,
+      ]),
+      pinned && ["pinned", `pinned: ${pinned.name}: ${inWords(pinned.estimates[0])}`],
+    ];
+    return /** @type {[string, string][]} */ (entries.filter(Boolean));
+  }
+
+  /** The key, and the numbers that have no chart. @param {Point} current @param {?Point} pinned */
+  #showNumbers(current, pinned) {
     fill(
       this.#numbers,
-      entry("current", `${own}${basis(current.runs, main)}`),
-      entry("band", "95 % interval"),
-      hollow && entry("hollow", "some runs did not finish"),
-      others && !sweep.axes[sweep.x].named
-        ? entry("relative", `other values of ${others.word}`)
-        : null,
-      ...overlaysAt(sweep, current.index).map(({ label, joined }) =>
-        entry(joined ? "predicted" : "measured", label)
+      ...this.key(current, pinned).map(([kind, words]) => html("li", {}, swatch(kind), words)),
+      ...this.sweep.quantities.map(({ label, drawn }, which) =>
+        !drawn && html("li", {}, `${label}: ${inWords(current.estimates[which])}`)
       ),
-      ...sweep.quantities.map(({ label, drawn }, which) =>
-        !drawn && entry(null, `${label}: ${current.estimates[which].words}`)
-      ),
-      pinned && entry("pinned", `pinned: ${pinned.name}: ${pinned.estimates[0].words}`),
     );
   }
 }

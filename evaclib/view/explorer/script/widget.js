@@ -1,56 +1,53 @@
 // The entry point under Jupyter and Voilà. The other half is `Display` in player.py.
 
-/** @import { Index, Point, Sweep } from "./types.js" */
-import { onResize } from "./dom.js";
+/** @import { Sweep } from "./types.js" */
+import { button } from "./dom.js";
+import { Sheet } from "./sheet.js";
 import { sameIndex, storedPoint } from "./sweep.js";
-import { View } from "./view.js";
 
 /**
  * @typedef {object} Model
  * @property {(trait: string) => any} get
  * @property {(trait: string, value: unknown) => void} set
  * @property {() => void} save_changes
+ * @property {(message: unknown) => void} send
  * @property {(event: string, listener: () => void) => void} on
  */
-
-/** ipywidgets gives a slider's handle no name, and its place instead of its value.
- * @param {HTMLElement} el @param {Sweep} sweep @param {Index} index */
-function labelSliders(el, sweep, index) {
-  sweep.axes.forEach(({ label, texts }, axis) => {
-    const handle = el.closest(".evaclib-explorer")?.querySelector(
-      `.evaclib-slider-${axis} [role=slider]`,
-    );
-    handle?.setAttribute("aria-label", label);
-    handle?.setAttribute("aria-valuetext", texts[index[axis]]);
-  });
-}
 
 /** @param {{model: Model, el: HTMLElement}} host */
 function render({ model, el }) {
   /** @type {Sweep} */ const sweep = model.get("sweep");
-  const traits = sweep.axes.map((_, axis) => `index_${axis}`);
-  const sliders = () => traits.map((trait) => model.get(trait));
-  /** @type {?Point} */ let offGrid = model.get("off_grid");
-  let choosing = false;
-  const view = new View(sweep, (index) => {
-    choosing = true;
-    traits.forEach((trait, axis) => model.set(trait, index[axis]));
-    choosing = false;
+  /** @type {string[]} */ const actions = model.get("actions");
+  const sheet = new Sheet(sweep, tell, actions.map((words) => button(words, () => ask(words))));
+  const { view } = sheet;
+  let telling = false;
+
+  function tell() {
+    telling = true;
+    model.set("index", sheet.current.index);
+    model.set("off_grid", sheet.current.stored ? null : sheet.current);
+    model.set("pinned", sheet.pinned);
+    telling = false;
     model.save_changes();
-    show();
-  });
+    fadeIfStale();
+  }
+
+  /** The kernel does the saving, so it has to know what is on screen. @param {string} action */
+  function ask(action) {
+    const { time, options: { color } } = view.player;
+    model.send({ action, seen: { time, color, family: view.family } });
+  }
 
   function show() {
-    const current = offGrid ?? storedPoint(sweep, sliders());
-    view.show(current, model.get("pinned"));
+    if (telling) return;
+    const current = model.get("off_grid") ?? storedPoint(sweep, model.get("index"));
+    sheet.show(current, model.get("pinned"));
     fadeIfStale();
-    // After the slider's own handler, which would write its place there again.
-    queueMicrotask(() => labelSliders(el, sweep, sliders()));
   }
 
   function fadeIfStale() {
     const { element, replay } = view.player.rooms.current;
-    const stale = replay !== null && !sameIndex(replay.header.index, offGrid?.index ?? sliders());
+    const stale = replay !== null && !sameIndex(replay.header.index ?? [], sheet.current.index);
     element.classList.toggle("evaclib-stale", stale);
     element.ariaBusy = `${stale || !replay?.header.whole}`;
   }
@@ -61,17 +58,7 @@ function render({ model, el }) {
     act();
   }
 
-  for (const trait of traits) {
-    model.on(`change:${trait}`, () => {
-      offGrid = null;
-      if (!choosing) show();
-    });
-  }
-  model.on("change:pinned", show);
-  follow("off_grid", () => {
-    offGrid = model.get("off_grid");
-    show();
-  });
+  for (const trait of ["index", "off_grid", "pinned"]) follow(trait, show);
   for (const room of /** @type {const} */ (["current", "pinned"])) {
     follow(
       `${room}_replay`,
@@ -82,23 +69,12 @@ function render({ model, el }) {
       view.note(room, words, error);
     });
   }
-
-  // The buttons that save are the kernel's, and it has to know what is on screen.
-  const report = (/** @type {Event} */ { target }) => {
-    const { time, options: { color } } = view.player;
-    const actions = el.closest(".evaclib-explorer")?.querySelector(".evaclib-actions");
-    if (color && target instanceof Node && actions?.contains(target)) {
-      model.set("seen", { time, color });
-      model.save_changes();
-    }
-  };
-  document.addEventListener("click", report, true);
-  onResize(view.element, () => labelSliders(el, sweep, sliders()));
-  el.append(view.element);
-  return () => {
-    document.removeEventListener("click", report, true);
-    view.close();
-  };
+  // JupyterLab takes the arrow keys for itself, unless the element with the focus says no.
+  el.addEventListener("focusin", ({ target }) => {
+    if (target instanceof HTMLElement) target.dataset.lmSuppressShortcuts = "true";
+  });
+  el.append(sheet.element);
+  return () => view.close();
 }
 
 export default { render };
