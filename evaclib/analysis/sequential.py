@@ -67,15 +67,21 @@ def until_decided(
     return checks
 
 
-def _promise(checks: Checks) -> float:
-    """Return how far the weakest check lies inside its range, in half widths of its interval."""
+def _promise(checks: Checks, sign: int = 1) -> tuple[float, float]:
+    """Return how far the weakest check lies inside its range, times `sign`.
 
-    def distance(check: Check) -> float:
+    The first number is in half widths of its interval. The second, in the effect's own units,
+    ranks the checks that have no interval.
+    """
+
+    def distance(check: Check) -> tuple[float, float]:
         value, low, high = check.effect
         half = min(value - low, high - value)
-        return check.margin / max(half, 1e-12) if math.isfinite(half + value) else 0.0
+        margin = 0.0 if math.isnan(value) else check.margin
+        return margin / max(half, 1e-12) if math.isfinite(half) else 0.0, margin
 
-    return min(map(distance, checks))
+    in_widths, margin = min(map(distance, checks))
+    return sign * in_widths, sign * margin
 
 
 def everywhere(
@@ -111,7 +117,7 @@ def somewhere(
     """
     sign = -1 if sought == "agree" else 1
     searched = [(_at_look(search(s, looks[0]), len(looks), looks[0]), s) for s in settings]
-    searched.sort(key=lambda pair: (outcome_of(pair[0]) == UNTESTABLE, sign * _promise(pair[0])))
+    searched.sort(key=lambda pair: (outcome_of(pair[0]) == UNTESTABLE, _promise(pair[0], sign)))
     found: list[Checks] = []
     for rank, (checks, setting) in enumerate(searched):
         if outcome_of(checks) == sought or is_open(checks):
@@ -128,4 +134,4 @@ def somewhere(
         if sum(map(is_open, found)) == _MOST_UNDECIDED:
             break
     order = ["undecided", UNTESTABLE, "agree", "disagree"]
-    return min(found, key=lambda checks: (order.index(outcome_of(checks)), sign * _promise(checks)))
+    return min(found, key=lambda checks: (order.index(outcome_of(checks)), _promise(checks, sign)))
