@@ -1,11 +1,13 @@
 """The CPU time of the five papers' sweeps, estimated from a sample, beside other checkouts'.
 
-Usage: python benchmarks/studies.py [CHECKOUT ...]
+Usage: python benchmarks/studies.py [--save] [--share 0.04] [CHECKOUT ...]
 
 Each checkout reruns a part of its own published sweeps, with their measures, on one core. The
-points are spread evenly from the shortest to the longest. The checkouts take turns sweep by sweep.
+runs are spread evenly from the shortest to the longest. The checkouts take turns sweep by sweep.
+With --save all studies are timed, for the waiting times in data/costs.json.
 """
 
+import argparse
 import dataclasses
 import json
 import os
@@ -21,45 +23,56 @@ import xarray as xr
 
 import evaclib as ev
 
-SHARE = 0.04  # of each sweep's runs, but at least two
+ROOT = Path(__file__).parents[1]
 
 
-def seconds_for(stored: xr.Dataset) -> float:
-    """Return the CPU seconds that the whole of a stored sweep would take."""
+def work_of(runs: xr.Dataset) -> xr.DataArray:
+    return runs.get("person_steps", runs.end_time * runs.people)
+
+
+def seconds_for(stored: xr.Dataset, share: float) -> float:
+    """Return the CPU seconds that all the runs in one group of a stored sweep would take."""
     entries = json.loads(stored.attrs["parameters"])["measures"]
     known = [entry["measure"] for entry in entries if isinstance(entry["revision"], int)]
     measures = [ev.measures.Measure.from_json(json.dumps(measure)) for measure in known]
-    work = stored.get("person_steps", stored.end_time * stored.people).mean("replicate")
-    texts = stored.scenario.values.ravel()[np.argsort(work.values.ravel())]
-    texts = list(dict.fromkeys(texts))  # points with one scenario share their runs
-    whole = len(texts) * stored.sizes["replicate"]
-    wanted = max(2, round(SHARE * whole))
-    points = min(len(texts), wanted)
-    places = (np.arange(points) + 0.5) * len(texts) / points
-    scenarios = [ev.Scenario.from_json(texts[int(place)]) for place in places]
+    texts = stored.scenario[stored.stored_point] if "stored_point" in stored else stored.scenario
+    columns = {"text": texts, "seed": stored.seed, "work": work_of(stored)}
+    flat = (each.values.ravel() for each in xr.broadcast(*columns.values()))
+    # Points with one scenario share their runs.
+    runs = pd.DataFrame(dict(zip(columns, flat, strict=True))).drop_duplicates(["text", "seed"])
+    wanted = max(2, round(share * len(runs)))
+    places = ((np.arange(wanted) + 0.5) * len(runs) / wanted).astype(int)
+    counts = runs.sort_values("work", kind="stable").text.iloc[places].value_counts()
+    if '"own ' in counts.index[0]:  # a notebook's own model
+        return 0.0
 
     def sweep(scenarios: list[ev.Scenario], replicates: int) -> xr.Dataset:
         options = {"replicates": replicates, "measures": measures, "workers": 1, "progress": False}
         return ev.sweep(lambda k: scenarios[k], {"k": range(len(scenarios))}, **options)
 
-    brief = min(scenarios[0].max_time, 2)
-    sweep([dataclasses.replace(scenarios[0], max_time=brief)], 1)  # compiles or loads the kernels
-    started = time.process_time()
-    runs = sweep(scenarios, round(wanted / points))
-    return (time.process_time() - started) * whole / runs.seed.size
+    first = ev.Scenario.from_json(counts.index[0])
+    sweep([dataclasses.replace(first, max_time=min(first.max_time, 2))], 1)  # loads the kernels
+    seconds = work = 0.0
+    for replicates, alike in counts.groupby(counts):
+        scenarios = [*map(ev.Scenario.from_json, alike.index)]
+        started = time.process_time()
+        work += float(work_of(sweep(scenarios, replicates)).sum())
+        seconds += time.process_time() - started
+    return seconds * runs.work.sum() / work if work else 0.0
 
 
-def serve() -> None:
+def serve(share: float) -> None:
     """Time each sweep whose file is named on standard input."""
     warnings.simplefilter("ignore")  # some sweeps stall on purpose
     for line in sys.stdin:
-        stored = xr.load_dataset(line.strip(), engine="h5netcdf")
-        print(seconds_for(stored) if stored.attrs["evaclib_kind"] == "sweep" else 0, flush=True)
+        groups = xr.open_groups(line.strip(), engine="h5netcdf")
+        is_sweep = groups["/"].attrs["evaclib_kind"] == "sweep"
+        print(sum(seconds_for(g.load(), share) for g in groups.values() if is_sweep), flush=True)
 
 
-def main() -> None:
-    checkouts = [Path(__file__).parents[1], *(Path(each).resolve() for each in sys.argv[1:])]
-    command = [sys.executable, Path(__file__).resolve(), "--serve"]
+def main(others: list[Path], share: float, save: bool) -> None:
+    checkouts = [ROOT, *(each.resolve() for each in others)]
+    command = [sys.executable, Path(__file__).resolve(), "--serve", "--share", str(share)]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "bufsize": 1}
     servers = {
         checkout: subprocess.Popen(command, env=os.environ | {"PYTHONPATH": str(checkout)}, **pipes)
@@ -67,7 +80,7 @@ def main() -> None:
     }
     turns = []
     for checkout in checkouts:
-        for folder in checkout.glob("data/results/0[1-5]-*"):
+        for folder in checkout.glob("data/results/*" if save else "data/results/0[1-5]-*"):
             files = sorted(folder.glob("*.nc"))
             turns += [(folder.name, k / len(files), checkout, file) for k, file in enumerate(files)]
     rows = []
@@ -79,7 +92,19 @@ def main() -> None:
     table = pd.DataFrame(rows, columns=["checkout", "study", "sweep", "seconds"]).round()
     print(table.nlargest(20, "seconds").to_string(index=False))
     print(table.pivot_table("seconds", "study", "checkout", "sum", margins=True))
+    if save:
+        ours = table[(table.checkout == ROOT.name) & (table.seconds > 0)].sort_values("sweep")
+        costs = {
+            study: dict(zip(t.sweep, t.seconds, strict=True)) for study, t in ours.groupby("study")
+        }
+        (ROOT / "data" / "costs.json").write_text(json.dumps(costs, indent=1) + "\n", "utf-8")
 
 
 if __name__ == "__main__":
-    serve() if sys.argv[1:] == ["--serve"] else main()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("checkouts", nargs="*", type=Path)
+    parser.add_argument("--share", type=float, default=0.04, help="of each sweep's runs to time")
+    parser.add_argument("--save", action="store_true")
+    parser.add_argument("--serve", action="store_true", help=argparse.SUPPRESS)
+    given = parser.parse_args()
+    serve(given.share) if given.serve else main(given.checkouts, given.share, given.save)

@@ -1,6 +1,8 @@
 """A notebook's parameters: read from its source, and typed on the command line."""
 
 import ast
+import contextlib
+import json
 import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -63,10 +65,12 @@ def _assignment(statement: ast.stmt, notebook: Path) -> tuple[str, Any]:
 
 
 def _literal(text: str) -> Any:
-    try:
+    with contextlib.suppress(ValueError, SyntaxError, TypeError):
         return ast.literal_eval(text.strip())
-    except (ValueError, SyntaxError, TypeError):
-        return text.strip()
+    with contextlib.suppress(ValueError):
+        if text.lstrip().startswith("{"):  # rules may be typed as JSON, with true and false
+            return json.loads(text)
+    return text.strip()
 
 
 def _kind(value: Any) -> type:
@@ -118,6 +122,10 @@ def convert(name: str, text: str, default: Any) -> Any:
             case list() | tuple():
                 expected = "a list of values"
                 value = type(default)(_sequence(text, default))
+            case dict():
+                expected = """a dict, such as "{'name': 1.5}", with quotation marks round it,"""
+                if not isinstance(value := _literal(text), dict):
+                    raise ValueError
             case _:
                 expected = "a Python literal"
                 value = _literal(text)

@@ -163,6 +163,6 @@ study.claims([ev.Claim("It gains", "", [ev.Check("gain", (gain, gain - 1, gain +
     nbformat.write(notebook, path)
     exec(code, {"rules": {}})
     publish(project)
-    assert main(["run", "1", "--verdicts", "-p", "rules", '{"gain": -3}']) == 0
+    assert main(["run", "1", "--verdicts", "-p", "rules", '{"gain": -3, "on": true}']) == 0
     printed = " ".join(capsys.readouterr().out.split())
     assert "published reproduced gain: 2 (1 to 3) now not reproduced gain: -3 (-4 to -2)" in printed
