@@ -5,6 +5,7 @@ and given its exits. `findings.py` then says what may surprise. All faults go in
 """
 
 import contextlib
+import math
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -15,13 +16,14 @@ import shapely
 from evaclib.io import findings
 from evaclib.io.shapes import (
     DESCRIPTIVE,
+    FLOOR,
+    GIVE_UNIT,
     SOLID,
     STOREY,
     Drawing,
     Shape,
     geometries_of,
     is_wide,
-    likely_unit,
 )
 from evaclib.io.text import quoted
 from evaclib.io.walls import settled
@@ -34,6 +36,7 @@ from evaclib.scene.room import Room, Zone, area_wkt, drawn_exits
 _WIDEST_PLAN = 1000.0
 _WIDEST_EXIT = 40.0
 _NARROWEST_PLAN = 0.5
+_USUAL_DOOR = 1.2  # metres
 _MOSTLY = 0.9
 
 
@@ -158,25 +161,19 @@ def _check_scale(drawing: Drawing) -> None:
         formats = "a plan must be WKT, GeoJSON or DXF"
         advice = "outline the floor, or mark the walls as walls" if drawing.shapes else formats
         raise PlanError(f"there is no POLYGON of walkable floor; {advice}")
-    lines = [shape.geometry for shape in drawing.shapes if shape.is_exit and not shape.is_area]
-    others = [shape.geometry for shape in drawing.shapes if shape.is_area or not shape.is_exit]
-    bounds = shapely.total_bounds(others)
-    extent, scale = (bounds[2:] - bounds[:2]).max(), drawing.scale or 1.0
-    widths = [line.length for line in lines]
-    narrowest = min(widths, default=0)
-    if extent < _NARROWEST_PLAN:
+    exits = geometries_of(drawing.having({"exit"}))
+    floors = geometries_of(drawing.having(FLOOR))
+    others = geometries_of(shape for shape in drawing.shapes if not shape.is_exit)
+    has_header = drawing.scale is not None and not drawing.is_unit_given
+    extent, scale = _size(floors if has_header and len(floors) else others), drawing.scale or 1.0
+    widths = [_size(each) if each.area else each.length for each in exits]
+    narrowest, widest = min(widths, default=0), max(widths, default=0)
+    if extent < _NARROWEST_PLAN and not has_header:
         is_tiny = extent / scale < _NARROWEST_PLAN
         cause = "degrees of longitude and latitude" if is_tiny else "a larger unit"
         raise ValueError(
             f"the plan is only {extent / scale:.3g} across, so it seems to be in {cause}; "
             "export it in metres, from a GIS in a projected system such as UTM"
-        )
-    only_lines = len(lines) == len(drawing.having({"exit"}))
-    if not drawing.is_unit_given and only_lines and 0 < max(widths, default=0) < findings.BODY:
-        raise ValueError(
-            f"the plan is {extent:.3g} m across and its widest exit only {max(widths):.2g} m wide, "
-            "so it seems to be drawn to a scale, or in another unit; give the unit that it was "
-            f"drawn in: {likely_unit(max(widths) / scale)}"
         )
     if drawing.scale is None and (extent > _WIDEST_PLAN or narrowest > _WIDEST_EXIT):
         small = narrowest > 400 if widths else extent > 3 * _WIDEST_PLAN
@@ -186,6 +183,22 @@ def _check_scale(drawing: Drawing) -> None:
             f"the plan is {extent:g} across{door}, so it seems to be in {name}; "
             f"give unit={guess!r}, or unit='m' if it really is that large"
         )
+    # CAD writes a default unit into its header, whatever was drawn. A stray wall may lie far away.
+    is_huge = narrowest > 15 or (extent > _WIDEST_PLAN and (len(floors) or not widths))
+    is_shut = 0 < widest < findings.BODY and not drawing.is_unit_given
+    if is_shut or (has_header and (is_huge or extent < 2)):
+        size, unit = f"the plan is {extent:.4g} m across", 10 * scale
+        if narrowest:
+            size += f" and its narrowest exit {narrowest:.4g} m wide"
+            unit = 10 ** round(math.log10(_USUAL_DOOR * scale / narrowest))
+        raise ValueError(
+            f"{'in the unit of its header ' if has_header else ''}{size}; {GIVE_UNIT}. If it is "
+            f"drawn to a scale, give the metres that one unit stands for, such as unit={unit:g}"
+        )
+
+
+def _size(geometries: Any) -> float:
+    return float(np.ptp(shapely.get_coordinates(geometries), axis=0).max())
 
 
 def _check_storeys(shapes: list[Shape], drawing: Drawing) -> None:

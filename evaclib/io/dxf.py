@@ -18,6 +18,7 @@ import shapely
 from evaclib.io.entities import Placed, check_size, geometries, unpacked
 from evaclib.io.layers import Meaning, is_plain_floor, meaning_of
 from evaclib.io.shapes import (
+    GIVE_UNIT,
     ROLE_CHOICES,
     SEE_PICTURE,
     SOLID,
@@ -27,7 +28,6 @@ from evaclib.io.shapes import (
     Shape,
     UnusedLayer,
     is_wide,
-    likely_unit,
 )
 from evaclib.io.swings import doorways
 from evaclib.io.text import head_of, quoted, refusing, text_of
@@ -40,7 +40,6 @@ _SURVEY_FOOT = 1200 / 3937  # metres
 _UNITS = {1: 0.0254, 2: 0.3048, 3: 1609.344, 4: 1e-3, 5: 0.01, 6: 1.0, 7: 1e3, 8: 2.54e-8}
 _UNITS |= {9: 2.54e-5, 10: 0.9144, 12: 1e-9, 13: 1e-6, 14: 0.1, 15: 10.0, 16: 100.0}
 _UNITS |= {21 + k: feet * _SURVEY_FOOT for k, feet in enumerate((1, 1 / 12, 3, 5280))}
-_GIVE_UNIT = "give the unit that it was drawn in, such as unit='m' or unit='mm'"
 _LAYERS_NAMED = 100
 
 
@@ -56,7 +55,7 @@ def read_dxf(data: bytes, drawing: Drawing) -> None:
         document = _document(data)
         if code := drawing.scale is None and document.header.get("$INSUNITS", 0):
             if code not in _UNITS:
-                raise ValueError(f"its header has $INSUNITS={code}, no unit of plans; {_GIVE_UNIT}")
+                raise ValueError(f"its header has $INSUNITS={code}, no unit of plans; {GIVE_UNIT}")
             drawing.scale = _UNITS[code]
         check_size(document.modelspace(), {})
         entities = _shown(document, drawing)
@@ -64,13 +63,13 @@ def read_dxf(data: bytes, drawing: Drawing) -> None:
             drawing.unused[layer] = UnusedLayer("unknown", _sketch(entities[layer], drawing.scale))
         roles = _roles(list(entities), drawing)
         lines = {layer: _outlines(layer, entities[layer], roles[layer], drawing) for layer in roles}
+    scale = drawing.scale or 1
+    if code:
+        _check_visible(lines, roles, scale)
     for layer, (role, factor, _) in roles.items():
         kind = Shape(f"layer {quoted(layer)}", None, role, speed_factor=factor, layer=layer)
         drawing.shapes += _shapes(kind, _without_swings(kind, lines[layer], drawing), drawing)
         del drawing.unused[layer]
-    scale = drawing.scale or 1
-    if code:
-        _check_header_unit(lines, roles, scale)
     doors = [
         each for layer in drawing.unused if "door" in layer.lower() for each in entities[layer]
     ]
@@ -100,24 +99,13 @@ def _document(data: bytes) -> Any:
     return ezdxf.read(io.StringIO("\n".join(lines)))
 
 
-def _check_header_unit(lines: dict[str, list[Any]], roles: dict[str, Any], scale: float) -> None:
-    """CAD programs write a default unit into the header, whatever was drawn."""
-    floor, solids, exits = (
-        [line for layer in lines if roles[layer].role in wanted for line in lines[layer]]
-        for wanted in ({"floor"}, {"guess", "label", *SOLID}, {"exit"})
-    )
-    if not floor and not solids:
-        return
-    extent = np.ptp(shapely.get_coordinates(floor or solids), axis=0).max() * scale
-    widths = [np.hypot(*np.ptp(shapely.get_coordinates(each), axis=0)) * scale for each in exits]
-    is_huge = extent > 1000 and (floor or not widths)  # a stray line of wall may lie far away
-    if extent < 2 or is_huge or (widths and min(widths) > 15):
-        door = f" and its narrowest exit {min(widths):.4g} m wide" if widths else ""
-        advice = f"{_GIVE_UNIT}, or unit=10 for a scale of 1:10"
-        if min(widths, default=0) > 0:
-            advice = f"{_GIVE_UNIT}, or its scale: {likely_unit(min(widths) / scale)}"
+def _check_visible(lines: dict[str, list[Any]], roles: dict[str, Meaning], scale: float) -> None:
+    """Refuse a header's unit in which the shapes are so small that they would pass for specks."""
+    floors = [layer for layer in lines if roles[layer].role == "floor"]
+    corners = shapely.get_coordinates([line for layer in floors or lines for line in lines[layer]])
+    if len(corners) and (extent := np.ptp(corners, axis=0).max() * scale) < 10 * SPECK:
         raise ValueError(
-            f"in the unit of its header the plan is {extent:.4g} m across{door}; {advice}"
+            f"in the unit of its header the plan is {extent:.4g} m across; {GIVE_UNIT}"
         )
 
 

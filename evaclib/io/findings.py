@@ -37,6 +37,7 @@ _WALKWAY = 1.0  # metres: a narrower part of a zone beyond the floor is a wall o
 def report_unused(floor: Any, drawing: Drawing) -> None:
     """Tell of the labels, and of the shapes that are not understood. There may be no floor."""
     unknown = defaultdict(list)
+    is_floorless = floor is None and not drawing.having({*FLOOR, *SOLID})
     for shape in drawing.shapes:
         if shape.role == "unknown":
             unknown[shape.name].append(shape.geometry)
@@ -44,6 +45,8 @@ def report_unused(floor: Any, drawing: Drawing) -> None:
             drawing.note_once(f"layer {quoted(shape.name)} only describes the floor, and adds none")
             if floor is not None and shape.is_area:
                 report_beyond_floor(shape, floor, drawing)
+        elif shape.role in DESCRIPTIVE and is_floorless:
+            drawing.note_once(f"a {shape.role} adds no floor; {_as_floor(shape, drawing)}")
     if unknown and not drawing.is_cad:  # unlike CAD, such a file holds only what is meant to count
         _refuse_unknown(unknown, drawing)
     elif floor is not None:

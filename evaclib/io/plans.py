@@ -161,7 +161,11 @@ def read_drawing(
                 drawing.to_metres()
             guess_labels(drawing, has_exits=bool(more))
             if not more and not drawing.having({"exit"}):
-                drawing.fault(_no_exit(drawing))
+                drawing.fault(
+                    "the plan has no exit; add a line across each door to outside (a LINESTRING, "
+                    "or in DXF on a layer named 'exits'), or give exits=[...]. If a layer holds "
+                    f"them, give {drawing.argument({'its name': 'exit'})}"
+                )
             return Reading(drawing, room_of(drawing, more, wall_thickness), None)
     except ValueError as error:
         if isinstance(error, PlanError):
@@ -179,18 +183,6 @@ def _scale_of(unit: Unit | None) -> float | None:
         return metres_per(unit)
     metres = number(unit) if isinstance(unit, str) else unit  # a command line gives text
     return values.number("unit", metres, minimum=1e-9, maximum=1e6)
-
-
-def _no_exit(drawing: Drawing) -> str:
-    text = (
-        "the plan has no exit; add a line across each door to outside (a LINESTRING, "
-        "or in DXF on a layer named 'exits'), or give exits=[...]"
-    )
-    if names := [name for name, layer in drawing.unused.items() if layer.role == "unknown"]:
-        text += (
-            f". If a layer holds the exits, name it, as in {drawing.argument({names[0]: 'exit'})}"
-        )
-    return text
 
 
 def _likely_causes(drawing: Drawing) -> str:

@@ -6,7 +6,6 @@ can walk, and a shape whose role is "unknown" is never used, nor left out withou
 """
 
 import functools
-import math
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, cast
@@ -25,7 +24,7 @@ FLOOR = {"floor", ""}  # a polygon with no label is floor
 DESCRIPTIVE = {"stair", "zone", "label"}
 SPECK = 0.05  # metres: a shorter line is a slip of the hand
 STOREY = 2.0  # metres: shapes that differ this much in height are on two storeys
-_USUAL_DOOR = 1.2  # metres
+GIVE_UNIT = "give the unit that it was drawn in, such as unit='m' or unit='mm'"
 SEE_PICTURE = " (see view.plan)"
 _ROLES = ("floor", "wall", "obstacle", "exit", "stair", "ignore")
 ROLE_CHOICES = f"The roles are {', '.join(map(repr, _ROLES))}, or a speed factor"
@@ -232,12 +231,6 @@ def geometries_of(shapes: Iterable[Shape]) -> np.ndarray:
 def in_metres(geometries: Any, scale: float) -> list[Any]:
     """Return geometries in metres, given the length of their unit."""
     return list(shapely.transform(np.array(geometries, object), lambda xy: xy * scale))
-
-
-def likely_unit(width: float) -> str:
-    """Return advice on the unit of a plan whose exit has this width, in the unit of the file."""
-    unit = 10 ** round(math.log10(_USUAL_DOOR / width))
-    return f"unit={unit:g}, the metres in one unit, would make that exit {width * unit:.2g} m wide"
 
 
 def lines_of(geometries: Any) -> list[shapely.LineString]:

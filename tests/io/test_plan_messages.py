@@ -250,3 +250,8 @@ def test_a_layer_that_may_not_be_the_floor_adds_none_beyond_the_walls(path):
     save(path, {"Floor boxes": [box(-3, 0, 16, 8)], "Walls": [AROUND], "Exits": [EXIT]})
     plan = ev.check_plan(path)
     assert plan.room.area == 128 and "'Floor boxes' is outside the walls" in serious(plan)[0]
+
+
+def test_a_plan_that_is_only_a_stair(path):
+    write(path, feature(box(0, 0, 10, 4).wkt, type="stair"), DOOR)
+    assert follow(path, refusal(path)).room.zones[0].speed_factor == 0.5
