@@ -1,6 +1,7 @@
 """Redraw the studies' figures from stored results, by running the notebooks' own figure code."""
 
-from collections.abc import Sequence
+import contextlib
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -92,7 +93,7 @@ def _redraw_one(notebook: Path, *, settings: Redraw, source: Path | None) -> lis
 
     folder = settings.folder / notebook.stem
     target = replace(settings, folder=folder, runs=[], provenance=[], written=[])
-    with mpl.rc_context(dict(settings.style)):  # type: ignore[arg-type]
+    with mpl.rc_context(dict(settings.style)), _without_compiling():  # type: ignore[arg-type]
         names = run_cells(notebook, skip=SKIPPED_TAGS, source=source, redraw=target)
     label = getattr(names.get("study"), "label", "")
     texts = {
@@ -102,3 +103,27 @@ def _redraw_one(notebook: Path, *, settings: Redraw, source: Path | None) -> lis
     for name, text in texts.items():
         write_atomically(folder / name, text.encode())
     return target.written + [folder / name for name in texts]
+
+
+@contextlib.contextmanager
+def _without_compiling() -> Iterator[None]:
+    """Run as plain Python the small kernels that check a scenario or find a path's key nodes.
+
+    A redraw calls them so seldom that compiling them would take longer.
+    """
+    from evaclib.models.lattice import cells
+    from evaclib.models.space import placement, routing
+    from evaclib.models.trace import model
+
+    small = {
+        placement: "_wall_distances",
+        routing: "_march",
+        cells: "_scan",
+        model: "nodes_of_path",
+    }
+    with contextlib.ExitStack() as stack:
+        for module, name in small.items():
+            kernel = getattr(module, name)
+            stack.callback(setattr, module, name, kernel)
+            setattr(module, name, getattr(kernel, "py_func", kernel))
+        yield

@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from evaclib.view import layout, style
+from evaclib.view import style
 from evaclib.view.lettering import label_of, literal, setting_of
 from evaclib.view.lines import DrawingError, as_estimate, crosses, draw_line, is_named, split
 
@@ -138,7 +138,6 @@ class Key:
         elif any(ax.get_legend_handles_labels()[0] for ax in axes):
             given = self._title if self._headed or not self._sides else None
             style.legend(figure, title=next(iter(headings.values()), given), axes=axes)
-            layout.grow_for_legend(figure)
 
     def _choose_looks(self, lines: Sequence[Line]) -> dict[Any, dict[str, Any]]:
         every = list(dict.fromkeys(line.identity for line in lines))

@@ -107,14 +107,6 @@ def shared_legend(axes: Sequence[Axes]) -> None:
         style.legend(figure, axes=[other for other in figure.axes if other.get_legend() is None])
 
 
-def grow_for_legend(figure: Figure) -> None:
-    """Make the figure taller by its legend, so that the panels keep their height."""
-    for legend in figure.legends:
-        lines = math.ceil(len(legend.texts) / legend._ncols) + bool(legend.get_title().get_text())  # type: ignore[attr-defined]
-        taller = 2.45 * style.letter_width() * (lines - 1)  # mm
-        figure.set_figheight(figure.get_figheight() + taller / style.MM_PER_INCH)
-
-
 def colorbar(shades: ScalarMappable, axes: Sequence[Axes], *, label: str, extend: str) -> Colorbar:
     """Put one colour bar beside these axes, and return it."""
     if len(axes) == 1:

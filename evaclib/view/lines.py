@@ -130,7 +130,7 @@ def draw_line(
     every = len(where) // 12 if join and len(where) > 25 else 1
     drawn = look if join else points
     ax.plot(where, values, label=legend_label(label), markevery=every, **drawn)
-    if (censored := unfinished(line).values).any():
+    if (censored := unfinished(line).values & np.isfinite(values)).any():
         hollow = points | {"markerfacecolor": "white", "zorder": 3.1}
         ax.plot(where[censored], values[censored], **hollow)
         if UNFINISHED not in ax.get_legend_handles_labels()[1]:

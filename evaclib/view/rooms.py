@@ -245,4 +245,3 @@ def add_shared_key(axes: list[Axes], runs: Iterable[DrawnRun]) -> None:
     """Finish a grid of pictures of these runs: one key, and labels only along its edges."""
     layout.label_edges(axes)
     add_key(axes, max(runs, key=lambda each: each.clipped))
-    layout.grow_for_legend(axes[0].figure)  # type: ignore[arg-type]

@@ -159,7 +159,6 @@ def maps(
         words = label if label is not None else "" if classes else quantity_of(array)
         charts.add_colorbar(group, words, classes)
     layout.shared_legend(axes)
-    layout.grow_for_legend(figure)
     layout.label_edges(axes)
     table = {
         title: estimate.assign({"note": notes} if isinstance(notes, xr.DataArray) else {})

@@ -71,9 +71,11 @@ class ReportFigure(Figure):
 
     Attributes:
         plans: Panels drawn to scale, to which `finish` fits the figure's height.
+        grown: Inches that `legend` has added to its height.
     """
 
     plans: Sequence[Axes] = ()
+    grown = 0.0
 
     def savefig(self, *args: Any, **options: Any) -> None:
         # A style's "tight" box would change the width. The layout leaves no margin to trim.
@@ -227,12 +229,15 @@ def legend(
     letters = int((room - 10) / letter_width())
     entries = dict(sorted(entries.items(), key=lambda entry: entry[0] == UNFINISHED))
     labels = [_wrapped(label, letters) for label in entries]
+    columns = _fitting_columns(labels, room)
+    # The figure grows by the legend's further lines, so that the panels keep their height.
+    lines = math.ceil(len(labels) / columns) + bool(title)
+    taller = 2.45 * letter_width() * max(lines - 1, 0) / MM_PER_INCH
+    figure.set_figheight(figure.get_figheight() + taller - getattr(figure, "grown", 0))
+    figure.grown = taller  # type: ignore[attr-defined]
+    handles = list(entries.values())
     return figure.legend(
-        list(entries.values()),
-        labels,
-        loc="outside lower center",
-        ncols=_fitting_columns(labels, room),
-        title=title or None,
+        handles, labels, loc="outside lower center", ncols=columns, title=title or None
     )
 
 
@@ -260,6 +265,8 @@ def _fitting_columns(labels: list[str], room: float) -> int:
 
 def _letters_wide(words: str) -> int:
     """Return about how many Latin letters wide the longest line is."""
+    if "$" in words:  # a formula's markup takes no room
+        words = re.sub(r"[$_^{}]|\\[a-zA-Z]+(?=[a-zA-Z])", "", words)
     wide = sum(unicodedata.east_asian_width(letter) in "WF" for letter in words)
     return max(map(len, words.split("\n"))) + wide
 

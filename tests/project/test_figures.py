@@ -1,6 +1,8 @@
 """`evaclib figures` gives what a report needs: a style, tables, methods and references."""
 
 import re
+import subprocess
+import sys
 
 import matplotlib as mpl
 import nbformat
@@ -130,3 +132,22 @@ def test_a_style_that_cannot_be_honoured_is_refused(tmp_path, text, message):
         (tmp_path / "a.mplstyle").write_text(text, "utf-8")
     with pytest.raises(ValueError, match=message):
         read_style(str(tmp_path / "a.mplstyle"))
+
+
+@pytest.mark.setups
+def test_figures_calls_no_kernel(notebook, tmp_path):
+    """In a new process, where no kernel is loaded yet. The crowd is dense enough to be checked."""
+    scenarios = """
+import evaclib as ev
+room = ev.Room.from_wkt("POLYGON ((0 0, 4 0, 4 4, 2 4, 2 2, 0 2, 0 0))", [[(2, 4), (4, 4)]])
+for model in (ev.SocialForce(), ev.FloorField(), ev.MultiGrid()):
+    ev.Scenario(model=model, room=room, crowd=ev.Crowd.random(15))
+"""
+    check = new_code_cell("ev.simulate(None)", metadata={"tags": ["check"]})
+    nbformat.write(new_notebook(cells=[new_code_cell(scenarios), check]), notebook)
+    script = """
+import sys, evaclib.cli, numba.core.dispatcher
+numba.core.dispatcher.Dispatcher.compile = lambda kernel, _: sys.exit(f"it needs {kernel}")
+sys.exit(evaclib.cli.main(["figures", "1"]))
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
