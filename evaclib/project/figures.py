@@ -112,17 +112,19 @@ def _without_compiling() -> Iterator[None]:
     A redraw calls them so seldom that compiling them would take longer.
     """
     from evaclib.models.lattice import cells
+    from evaclib.models.lattice import placement as on_cells
     from evaclib.models.space import placement, routing
-    from evaclib.models.trace import model
+    from evaclib.models.trace import model as trace
 
-    small = {
-        placement: "_wall_distances",
-        routing: "_march",
-        cells: "_scan",
-        model: "nodes_of_path",
-    }
+    small = [
+        (placement, "_wall_distances"),
+        (routing, "_march"),
+        (cells, "_scan"),
+        (on_cells, "_claim_in_turn"),
+        (trace, "nodes_of_path"),
+    ]
     with contextlib.ExitStack() as stack:
-        for module, name in small.items():
+        for module, name in small:
             kernel = getattr(module, name)
             stack.callback(setattr, module, name, kernel)
             setattr(module, name, getattr(kernel, "py_func", kernel))

@@ -56,7 +56,8 @@ def _fields(item: str) -> tuple[str, dict[str, str]]:
             fields["doi"] = doi[1]
         else:
             fields["url"] = address
-    text = re.sub(r"\s+\.|\.\s+\.", ".", _LINK.sub("", item)).strip()
+    text = re.sub(r"\b(at|in|from) (?=[<[])", r"\1 the address given", item)
+    text = re.sub(r"\.?\s+\.", ".", _LINK.sub("", text)).strip()
     if (start := _AUTHORS.fullmatch(text)) and not _AUTHORS.search(start["rest"]):
         fields = {"author": _authors(start["author"]), "year": start["year"]} | fields
         text = start["rest"]

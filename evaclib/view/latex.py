@@ -33,19 +33,22 @@ _SIGNS = {sign: rf"\{sign}" for sign in "%_&$#{}"} | {
 }
 _GREEK_CAPITALS = "Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"  # the rest look Latin
 _MOST_PLAIN_COLUMNS = 3  # more share the line's width, so that their text wraps
+_MOST_COLUMNS = 6
 
 
 def table(data: Data, caption: str) -> str:
     """Return the numbers as LaTeX. A new table begins where the panel or the columns change."""
     pieces = [r"% Needs \usepackage{longtable}."]
     top = rf"\caption{{{from_markdown(caption.strip())}}}\\"
-    parts = [(part.panel, _in_words(part)) for part in parts_of(data)]
+    parts = [(part.panel, text) for part in parts_of(data) for text in _split(_in_words(part))]
     for (panel, header), group in itertools.groupby(parts, lambda each: (each[0], [*each[1]])):
         count = len(header)
         width = rf"\dimexpr\linewidth/{count}-2\tabcolsep\relax"
         columns = "l" * count if count <= _MOST_PLAIN_COLUMNS else rf"*{{{count}}}{{p{{{width}}}}}"
-        size = r"\small" if count < 7 else r"\scriptsize\setlength{\tabcolsep}{2pt}"
-        pieces += [rf"\begingroup{size}", rf"\begin{{longtable}}{{{columns}}}"]
+        pieces += [
+            r"\begingroup\footnotesize\setlength{\tabcolsep}{3pt}",
+            rf"\begin{{longtable}}{{{columns}}}",
+        ]
         if top:
             pieces.append(top)
         else:  # it goes on from the table above, and takes no number of its own
@@ -58,6 +61,16 @@ def table(data: Data, caption: str) -> str:
         pieces += [r"\hline", r"\end{longtable}", r"\endgroup"]
         top = ""
     return "\n".join(pieces) + "\n"
+
+
+def _split(text: pd.DataFrame) -> list[pd.DataFrame]:
+    """Return a table that is too wide for a page as several, with numbered rows."""
+    if len(text.columns) <= _MOST_COLUMNS:
+        return [text]
+    numbers = pd.Series([str(row + 1) for row in range(len(text))], text.index, name="Row")
+    step = _MOST_COLUMNS - 1
+    starts = range(0, len(text.columns), step)
+    return [pd.concat([numbers, text.iloc[:, at : at + step]], axis=1) for at in starts]
 
 
 def _row(cells: list[str]) -> str:

@@ -1,5 +1,6 @@
 """Rows of pictures in one call: moments of a run, and maps."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -11,7 +12,7 @@ from matplotlib.axes import Axes
 from evaclib.scene.room import Room
 from evaclib.view import charts, export, layout, rooms, style
 from evaclib.view.bodies import Runs, Window, on_one_scale, titled, window_of
-from evaclib.view.lettering import quantity_of, setting_of, text_of
+from evaclib.view.lettering import quantity_of, setting_of, text_of, translated
 from evaclib.view.lines import Estimate, as_estimate, is_named
 from evaclib.view.study import Study
 
@@ -76,6 +77,8 @@ def snapshots(
         kept = [each for each in dict.fromkeys(["x", "y", color, mark]) if each in now]
         table[heading] = now[kept].dropna("person", subset=["x"])
     rooms.add_shared_key(axes, bodies.values())
+    if not re.search(r"\bruns?\b", caption):
+        caption = f"{caption.rstrip()} {translated('Each panel shows one run.')}"
     export.show(study, name, figure, caption=caption, data=table)
 
 

@@ -223,7 +223,8 @@ def legend(
         for handle, label in zip(handles, labels, strict=True):
             entries.setdefault(label, handle)
         if (own := ax.get_legend()) is not None:
-            title = title or own.get_title().get_text()
+            if title is None:
+                title = own.get_title().get_text() or None
             own.remove()
     room = figure.get_figwidth() * MM_PER_INCH - 2
     letters = int((room - 10) / letter_width())

@@ -142,6 +142,7 @@ import evaclib as ev
 room = ev.Room.from_wkt("POLYGON ((0 0, 4 0, 4 4, 2 4, 2 2, 0 2, 0 0))", [[(2, 4), (4, 4)]])
 for model in (ev.SocialForce(), ev.FloorField(), ev.MultiGrid()):
     ev.Scenario(model=model, room=room, crowd=ev.Crowd.random(15))
+    ev.Scenario(model=model, room=room, crowd=ev.Crowd.at([(1, 1)]))
 """
     check = new_code_cell("ev.simulate(None)", metadata={"tags": ["check"]})
     nbformat.write(new_notebook(cells=[new_code_cell(scenarios), check]), notebook)

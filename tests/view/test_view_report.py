@@ -86,3 +86,9 @@ def test_labels_stay_text_in_a_table_and_formulas_stay_formulas():
     assert r"$k_T$ \& $\tau$ & \$5 to \$8 \\" in text
     assert r"5 \% of a\_b \& \$x\$ & 1 \\" in text
     assert r"{[}$-$1] &  \\" in text
+
+
+def test_a_wide_table_is_split_and_loses_no_column():
+    text = latex.table(pd.DataFrame([range(8)], columns=list("abcdefgh")), "")
+    assert r"1 & 0 & 1 & 2 & 3 & 4 \\" in text
+    assert r"Row & f & g & h \\" in text
