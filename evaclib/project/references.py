@@ -40,7 +40,7 @@ def bibliography(notebook: Path) -> str:
 
 def _items(notebook: Path) -> list[str]:
     """Return the items of the notebook's list, or the section's paragraphs if it has no list."""
-    items = []
+    items: list[str] = []
     for cell in read_cells(notebook):
         for section in _SECTION.findall(cell.source) if cell.kind == "markdown" else ():
             listed = re.findall(r"^[-*] (.*(?:\n +\S.*)*)", section, re.M)

@@ -131,7 +131,7 @@ def titled(runs: Runs) -> dict[str, xr.Dataset]:
         raise ValueError(f"give a run, or a dictionary from title to run, not {runs!r:.60}")
     if not runs:
         raise ValueError("runs is empty; there is nothing to draw")
-    return {str(title): run for title, run in runs.items()}
+    return dict(zip(map(str, runs), runs.values(), strict=True))  # type: ignore[arg-type]
 
 
 def on_one_scale(

@@ -136,34 +136,34 @@ def heatmap(
     """
     estimate = only(as_estimate(values), x, y).transpose(y, x)
     estimate = estimate.sortby([name for name in (x, y) if _to_scale(estimate[name])])
-    values, cut = estimate["value"], unfinished(estimate).values
+    shown, cut = estimate["value"], unfinished(estimate).values
     shading: dict[str, Any]
-    if named := is_named(values):
+    if named := is_named(shown):
         colors = list(classes.values()) if isinstance(classes, Mapping) else None
-        classes = list(classes or sorted({text_of(name) for name in values.values.flat}))
-        numbers = class_numbers(values, classes)
+        classes = list(classes or sorted({text_of(name) for name in shown.values.flat}))
+        numbers = class_numbers(shown, classes)
         palette = ListedColormap(colors) if colors else class_colors(len(classes))
         shading = {"cmap": palette, "vmin": -0.5, "vmax": len(classes) - 0.5}
     elif classes is not None:
         raise ValueError(f"classes is {classes!r}; it is allowed only when the values are names")
     else:
-        numbers = values.values.astype(float)
+        numbers = shown.values.astype(float)
         low, high = limits or (None, None)
         shading = {"cmap": mpl.colormaps[cmap], "vmin": low, "vmax": high}
-    across, up = cell_centres(values[x]), cell_centres(values[y])
+    across, up = cell_centres(shown[x]), cell_centres(shown[y])
     mesh = ax.pcolormesh(
         _edges(across), _edges(up), numbers, rasterized=numbers.size > 400, **shading
     )
     for axis, name, centres in ((ax.xaxis, x, across), (ax.yaxis, y, up)):
-        if not _to_scale(values[name]):
-            axis.set_ticks(centres, [literal(value) for value in values[name].values])
-        axis.set_label_text(label_of(values[name]))
+        if not _to_scale(shown[name]):
+            axis.set_ticks(centres, [literal(value) for value in shown[name].values])
+        axis.set_label_text(label_of(shown[name]))
     fills = mesh.to_rgba(numbers)
     dark = (fills[..., 3] > 0) & (fills[..., :3] @ [0.3, 0.59, 0.11] < 0.52)
     if cut.any():
         _hatch(ax, _edges(across), _edges(up), {"white": cut & dark, "black": cut & ~dark})
     if annotate is not None:
-        notes = values if isinstance(annotate, str) else annotate.reindex_like(values)
+        notes = shown if isinstance(annotate, str) else annotate.reindex_like(shown)
         sides = sides_of(notes := notes.transpose(y, x))
         for cell, note in np.ndenumerate(notes.values):
             if note == note:  # not NaN
@@ -171,7 +171,7 @@ def heatmap(
                 ax.text(
                     across.item(cell[1]),
                     up.item(cell[0]),
-                    SIGNS.get(sides[cell], "") + text,
+                    SIGNS.get(sides.item(*cell), "") + text,
                     color="white" if dark[cell] else "black",
                     bbox={"fc": fills[cell], "ec": "none", "pad": 0.5} if cut[cell] else None,
                     fontsize=0.8 * mpl.rcParams["font.size"],
@@ -179,7 +179,7 @@ def heatmap(
                     va="center",
                 )
     if colorbar:
-        add_colorbar([mesh], "" if named else quantity_of(values), classes)
+        add_colorbar([mesh], "" if named else quantity_of(shown), classes)
         layout.shared_legend([ax])
     return ax
 

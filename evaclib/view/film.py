@@ -5,7 +5,7 @@ The figure is drawn once, and a floor again only when it changes. A frame adds t
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import shapely
@@ -55,7 +55,7 @@ class Film:
         ]
         rooms.add_shared_key(axes, runs.values())
         clock = figure.suptitle("0 s in view", animated=True)  # it only keeps the clock's place
-        self._canvas: Any = figure.canvas
+        self._canvas = cast(Any, figure.canvas)
         with legible(figure):
             style.finish(figure)
             self._canvas.draw()
@@ -134,7 +134,7 @@ class _Panel:
             return []
         left, bottom, right, top = self.ax.viewLim.extents
         if key not in self._lit:
-            columns, rows = np.ceil(self.ax.bbox.size / LIT_CELL)
+            columns, rows = np.ceil(np.divide(self.ax.bbox.size, LIT_CELL))
             x = left + (right - left) * (np.arange(columns) + 0.5) / columns
             y = bottom + (top - bottom) * (np.arange(rows) + 0.5) / rows
             cells = np.stack(np.meshgrid(x, y), axis=-1)
