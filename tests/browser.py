@@ -30,7 +30,6 @@ LAB_SETTINGS = {
     "LabApp": {
         "expose_app_in_browser": True,
         "extension_manager": "readonly",
-        "news_url": None,
         "check_for_updates_class": "jupyterlab.NeverCheckForUpdate",
     }
 }
@@ -38,8 +37,10 @@ LAB_SETTINGS = {
 PLAY = """async ([tab, places]) => {
     const frame = () => new Promise(requestAnimationFrame);
     const part = name => document.querySelector(`.evaclib-${name}`);
-    [...document.querySelectorAll('[role=tab]')].find(each => each.textContent === tab).click();
+    const tabs = [...document.querySelectorAll('[role=tab][aria-selected=false]')];
+    tabs.find(each => each.textContent === tab)?.click();
     document.querySelectorAll('.evaclib-slider :is(input, select)').forEach((slider, axis) => {
+        if (+slider.value === places[axis]) return;
         slider.value = places[axis];
         slider.dispatchEvent(new Event('input'));
     });

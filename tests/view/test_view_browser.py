@@ -167,7 +167,7 @@ def test_a_visit_in_jupyterlab_with_a_save_a_restart_and_a_reopening(tmp_path):
         app.command("notebook:run-cell")
         app.shows("banner", "Computing slow")
         until(lambda: app.value("Visibility") == "2")
-        page.get_by_text("0/1").wait_for()  # the progress bar
+        page.get_by_text("0/1 [").wait_for()  # the progress bar
         assert app.errors == []
         page.evaluate(f"{notebook}.context.save()")
         page.evaluate(f"{notebook}.sessionContext.restartKernel()")
