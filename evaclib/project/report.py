@@ -1,6 +1,6 @@
 """All studies as one HTML page that needs no network, no scripts and no other file.
 
-`evaclib report` and `evaclib reproduce` write it. It opens with the scorecard. Each study then
+`evaclib report` and `evaclib reproduce` write it. After the contents and the scorecard, each study
 shows its opening words and its main figure, and a click unfolds the rest of its notebook.
 """
 
@@ -9,25 +9,28 @@ import html
 import itertools
 import json
 import mimetypes
+import posixpath
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from string import Template
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
-from latex2mathml.converter import convert
 from markdown_it import MarkdownIt
 from mdit_py_plugins.dollarmath import dollarmath_plugin
 
 from evaclib import __version__
 from evaclib.core.atomic import write_atomically
 from evaclib.core.folders import Project
+from evaclib.project import reading
+from evaclib.project.reading import PICTURES, Json
 from evaclib.project.reproduce import Outcome
 from evaclib.project.scorecard import scorecard_of
 
 PAGE = Path(__file__).with_name("report.html")
-PICTURES = ("image/png", "image/jpeg", "image/gif", "image/svg+xml")
+SLIDERS = "The sliders are in the explorer, which <code>evaclib explore</code> opens."
 
 
 @dataclass(frozen=True)
@@ -53,18 +56,23 @@ def write_report(*, source: Path | None = None, out: Path) -> Path:
         raise ValueError(f"out is {str(out)!r}; it must be a file name ending in .html")
     project = Project.find()
     chapters = _chapters(project, source)
-    markdown = _markdown(project.root / "notebooks", {c.notebook.stem for c in chapters})
-    contents, sections = [], []
+    included = {chapter.notebook.stem for chapter in chapters}
+    contents, origins, sections = [], [], []
     for chapter in chapters:
+        name = chapter.notebook.stem
+        markdown = _markdown(project.root / "notebooks", name, included)
         title, origin, section = _section(chapter, markdown)
-        link = f'<a href="#{html.escape(chapter.notebook.stem)}">{html.escape(title)}</a>'
-        contents.append(f"<tr><td>{link}</td><td>{origin}</td></tr>")
+        link = f'<a href="#{html.escape(name)}">{name[:2]} {html.escape(title)}</a>'
+        contents.append(f"<li>{link}</li>")
+        origins.append(f"<tr><td>{link}</td><td>{origin}</td></tr>")
         sections.append(section)
+    scorecard = scorecard_of({c.notebook: c.results for c in chapters})["text/html"]
     page = Template(PAGE.read_text(encoding="utf-8")).substitute(
         version=__version__,
         contents="\n".join(contents),
-        scorecard=scorecard_of({c.notebook: c.results for c in chapters})["text/html"],
+        scorecard=reading.with_links(scorecard, {name[:2]: f"#{name}" for name in included}),
         sections="\n".join(sections),
+        origins="\n".join(origins),
     )
     write_atomically(out, page.encode())
     return out
@@ -107,10 +115,11 @@ def _section(chapter: Chapter, markdown: MarkdownIt) -> tuple[str, str, str]:
         origin = f"Published full-size results: {outcome}."
     notice = html.escape(" ".join(warnings))
     parts = [f'<p class="warning">{notice}</p>'] if notice else []
-    opening, *others = [_cell(cell, markdown) for cell in cells] or [""]
-    rest = _numbered("\n".join(filter(None, others)), int(chapter.notebook.stem[:2]))
-    figures = re.findall(r"<figure>.*?</figure>", rest, re.DOTALL)
-    main = [figure for figure in figures if 'alt="Figure answer"' in figure] or figures
+    numbers = (f"{int(chapter.notebook.stem[:2])}.{count}" for count in itertools.count(1))
+    opening, *others = [_cell(reading.for_reading(c), markdown, numbers) for c in cells] or [""]
+    rest = "\n".join(filter(None, others))
+    figures = re.findall(r"<figure data-name=.*?</figure>", rest, re.DOTALL)
+    main = [figure for figure in figures if 'data-name="Figure answer"' in figure] or figures
     summary = "<summary>The whole study: method, code and all figures</summary>"
     parts += [opening, *main[:1], f'<details class="study">{summary}\n{rest}</details>']
     section = "\n".join(parts)
@@ -121,23 +130,10 @@ def _section(chapter: Chapter, markdown: MarkdownIt) -> tuple[str, str, str]:
     )
 
 
-def _numbered(page: str, study: int) -> str:
-    """Give each figure a number, such as 3.1, and take the text that follows it as its caption."""
-    numbers = itertools.count(1)
-
-    def caption(found: re.Match[str]) -> str:
-        number = f"<strong>Figure {study}.{next(numbers)}.</strong>"
-        return f"<figcaption><p>{number} {found[1] or '</p>'}</figcaption></figure>"
-
-    return re.sub(
-        r'</figure>(?:\n<div class="computed"><p>(.*?)</div>)?', caption, page, flags=re.S
-    )
-
-
-def _cell(cell: dict[str, Any], markdown: MarkdownIt) -> str:
-    source, tags = "".join(cell["source"]), set(cell["metadata"].get("tags", ()))
+def _cell(cell: Json, markdown: MarkdownIt, numbers: Iterator[str]) -> str:
+    source, tags = cell["source"], set(cell["metadata"].get("tags", ()))
     if "sliders" in tags:
-        return '<p class="note">To move the sliders, open the notebook or the explorer.</p>'
+        return f'<p class="note">{SLIDERS}</p>'
     if "scorecard" in tags:
         return '<p class="note">The <a href="#scorecard">scorecard</a> opens this report.</p>'
     if cell["cell_type"] == "markdown":
@@ -147,42 +143,78 @@ def _cell(cell: dict[str, Any], markdown: MarkdownIt) -> str:
     shown = bool(tags & {"parameters", "injected-parameters"})
     summary = " open><summary>Parameters" if shown else "><summary>Code"
     listing = f'<details class="code"{summary}</summary><pre>{html.escape(source)}</pre></details>'
-    return "\n".join([listing, *(_output(output, markdown) for output in cell["outputs"])])
+    parts, outputs = [listing], list(cell["outputs"])
+    while outputs:
+        output = outputs.pop(0)
+        if reading.picture_name(output):
+            captioned = outputs and reading.markdown_of(outputs[0])
+            caption = reading.markdown_of(outputs.pop(0)) if captioned else ""
+            words = markdown.render(f"**Figure {next(numbers)}.** {caption}")
+            parts.append(
+                f'<figure data-name="{html.escape(reading.picture_name(output))}">'
+                f"{_picture(output, caption)}<figcaption>{words}</figcaption></figure>"
+            )
+        else:
+            parts.append(_output(output, markdown))
+    return "\n".join(parts)
 
 
-def _output(output: dict[str, Any], markdown: MarkdownIt) -> str:
+def _picture(output: Json, caption: str) -> str:
+    kind = next(kind for kind in PICTURES if kind in output["data"])
+    content = "".join(output["data"][kind])
+    content = _encoded(content.encode()) if "svg" in kind else html.escape(content)
+    width = output["metadata"].get(kind, {}).get("width")
+    size = f' width="{int(width)}"' if width else ""
+    alt = html.escape(reading.spoken(caption))
+    return f'<img alt="{alt}"{size} src="data:{kind};base64,{content}">'
+
+
+def _output(output: Json, markdown: MarkdownIt) -> str:
     if output["output_type"] == "error":
         return (
             f'<pre class="warning">{html.escape(output["ename"] + ": " + output["evalue"])}</pre>'
         )
     data = output.get("data", {"text/plain": output.get("text", "")})
-    words = html.escape("".join(data.get("text/plain", "")))
-    for kind in PICTURES:
-        if kind in data:
-            content = "".join(data[kind])
-            content = _encoded(content.encode()) if "svg" in kind else html.escape(content)
-            width = output["metadata"].get(kind, {}).get("width")
-            size = f' width="{int(width)}"' if width else ""
-            return f'<figure><img alt="{words}"{size} src="data:{kind};base64,{content}"></figure>'
     if "text/html" in data:
         return f'<div class="wide">{"".join(data["text/html"])}</div>'
     for kind in ("text/markdown", "text/latex"):
         if kind in data:
-            return f'<div class="computed">{markdown.render("".join(data[kind]))}</div>'
+            return markdown.render("".join(data[kind]))
+    words = html.escape("".join(data.get("text/plain", "")))
     return f'<pre class="printed">{words}</pre>' if words else ""
 
 
-def _markdown(folder: Path, included: set[str]) -> MarkdownIt:
-    """Return a renderer for notebooks in `folder`: equations as MathML, local pictures inside."""
+def _markdown(folder: Path, study: str, included: set[str]) -> MarkdownIt:
+    """Return a renderer for a notebook in `folder`: equations as MathML, local pictures inside."""
     markdown = MarkdownIt("commonmark").enable(["table", "strikethrough"])
-    markdown.use(dollarmath_plugin, renderer=_mathml, double_inline=True, allow_labels=False)
+    markdown.use(
+        dollarmath_plugin,
+        renderer=lambda latex, options: reading.mathml(latex, options["display_mode"]),
+        double_inline=True,
+        allow_labels=False,
+    )
+
+    def heading(renderer: Any, tokens: list[Any], index: int, options: Any, env: Any) -> str:
+        anchor = tokens[index + 1].content.replace(" ", "-")  # as in Jupyter
+        tokens[index].attrs["id"] = f"{study}/{anchor}"
+        return renderer.renderToken(tokens, index, options, env)
 
     def link(renderer: Any, tokens: list[Any], index: int, options: Any, env: Any) -> str:
         address = urlsplit(tokens[index].attrs["href"])
-        if not address.scheme:  # files beside a notebook do not travel with the page
-            name = Path(address.path).stem
-            tokens[index].attrs = {"href": f"#{name}"} if name in included else {}
+        path = unquote(address.path)
+        name = path.removesuffix(".ipynb") or study
+        if not address.scheme:
+            if name not in included:  # the file does not travel with the page, so say where it is
+                env["file"] = posixpath.normpath(f"notebooks/{path}")
+                return ""
+            tokens[index].attrs["href"] = f"#{name}/{address.fragment}".removesuffix("/")
         return renderer.renderToken(tokens, index, options, env)
+
+    def link_end(renderer: Any, tokens: list[Any], index: int, options: Any, env: Any) -> str:
+        file = env.pop("file", None)
+        if file is None:
+            return "</a>"
+        return "" if tokens[index - 1].content == file else f" (<code>{html.escape(file)}</code>)"
 
     def image(renderer: Any, tokens: list[Any], index: int, options: Any, env: Any) -> str:
         path = folder / unquote(tokens[index].attrs["src"])
@@ -192,22 +224,13 @@ def _markdown(folder: Path, included: set[str]) -> MarkdownIt:
         tokens[index].attrs["src"] = f"data:{kind};base64,{_encoded(path.read_bytes())}"
         return renderer.image(tokens, index, options, env)
 
+    markdown.add_render_rule("heading_open", heading)
     markdown.add_render_rule("link_open", link)
+    markdown.add_render_rule("link_close", link_end)
     markdown.add_render_rule("image", image)
+    markdown.add_render_rule("table_open", lambda *_: '<div class="wide"><table>')
+    markdown.add_render_rule("table_close", lambda *_: "</table></div>")
     return markdown
-
-
-def _mathml(latex: str, options: dict[str, Any]) -> str:
-    # The converter knows these environments only by their other names.
-    latex = re.sub(r"\\(begin|end)\{(aligned|gathered)\}", r"\\\1{align*}", latex)
-    latex = re.sub(r"\\tag\{([^{}]*)\}", r"\\qquad\\text{(\1)}", latex)
-    try:
-        mathml = convert(latex, display="block" if options["display_mode"] else "inline")
-    except Exception:  # it raises many unrelated types; the source is still readable
-        return f'<code class="latex">{html.escape(latex)}</code>'
-    mathml = re.sub(r"<mi>([a-z]{2,})</mi>", r'<mi class="function">\1</mi>', mathml)
-    # It also leaves "<" in text unescaped.
-    return re.sub(r"(?<=<mtext>).*?(?=</mtext>)", lambda m: m[0].replace("<", "&lt;"), mathml)
 
 
 def _encoded(content: bytes) -> str:

@@ -13,6 +13,7 @@ from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_outp
 from evaclib import view
 from evaclib.core.cells import read_cells
 from evaclib.core.folders import Project
+from evaclib.project import reading
 from evaclib.project.figures import SKIPPED_TAGS, redraw
 from evaclib.project.report import write_report
 from evaclib.project.scorecard import refresh_readme, scorecard_of
@@ -31,6 +32,11 @@ ev.view.show(study, "time", figure, caption="A caption.", data={"width": [1, 2],
 PROSE = r"""# Toy <i>study</i>
 
 Mass $m_i$; see [the other](02-other.ipynb) and [a page](../docs/limits.md).
+Go [on](#What-next?). To change it, click the folded cell below. Then choose *Run*, and
+*Run All Cells*. If you see only a still picture, choose *Run*, then *Run All
+Cells*, to bring the sliders to life. It is quick.
+
+## What next?
 
 $$\begin{aligned} a &= \frac{b}{c} \\ d &= \text{e<f} \end{aligned}$$
 """
@@ -57,7 +63,7 @@ def project(tmp_path, monkeypatch):
     monkeypatch.setenv("EVACLIB_OUTPUT", str(tmp_path / "output"))
     outputs = [
         new_output("display_data", {"image/png": "AAAA", "text/plain": "Figure time"}),
-        new_output("stream", text="<script>printed"),
+        new_output("stream", text="u: 1,700 runs reused, 0 computed\n<script>printed"),
     ]
     cells = [
         new_markdown_cell(PROSE),
@@ -107,7 +113,12 @@ def test_the_report_from_published_notebooks_alone(project):
     page = write_report(out=project / "report.html").read_text("utf-8")
     assert page.count(": 1 of 1 reproduced") == 2
     assert 'src="data:image/png;base64,AAAA"' in page
-    assert '<a href="#02-other">the other</a> and <a>a page</a>' in page
+    assert '<a href="#02-other">the other</a> and a page (<code>docs/limits.md</code>)' in page
+    assert 'href="#01-toy/What-next?"' in page and 'id="01-toy/What-next?"' in page
+    assert "To change it, open the notebook in JupyterLab. It is quick." in page
+    assert "reused" not in page
+    assert page.index("Contents") < page.index('href="#02-other"') < page.index("The papers make")
+    assert re.search(r'<th colspan[^>]*><a href="#02-other">02 Published other', page)
     assert "&lt;script&gt;printed" in page and "<script" not in page
     inline, block = map(ET.fromstring, re.findall(r"<math.*?</math>", page))
     assert (inline.get("display"), len(block.findall(".//{*}mtr"))) == ("inline", 2)
@@ -127,6 +138,37 @@ def test_the_report_opens_with_the_findings_and_numbers_its_figures(project):
     shown, folded = page[page.index('id="03-third"') :].split('<details class="study">')
     assert re.findall(r"Figure 3\.\d", folded) == ["Figure 3.1", "Figure 3.2"]
     assert "<strong>Figure 3.2.</strong> B.</p>" in shown and "Figure 3.1" not in shown
+    assert 'alt="B."' in shown
+
+
+@pytest.mark.parametrize("notebook", sorted(NOTEBOOKS.glob("[0-9f]*.ipynb")), ids=lambda p: p.stem)
+def test_a_page_asks_for_nothing_that_only_jupyter_can_do(notebook):
+    """If this fails, reword the notebook, or teach `reading` the new wording."""
+    cells = map(reading.for_reading, json.loads(notebook.read_bytes())["cells"])
+    prose = " ".join(cell["source"] for cell in cells if cell["cell_type"] == "markdown")
+    jupyter = r".{0,60}(?:Run All|Shift and|lick (?:the|a) folded|to life|still picture).{0,60}"
+    assert re.findall(jupyter, " ".join(prose.split())) == []
+
+
+def test_an_animation_without_a_caption_gets_one():
+    film = new_output("display_data", {"image/png": "AAAA", "text/plain": "Animation run of 08"})
+    own = new_output("display_data", {"text/markdown": "Mine."})
+    outputs = reading.for_reading(new_code_cell("1", outputs=[film, own, film]))["outputs"]
+    assert [*map(reading.markdown_of, outputs)] == ["", "Mine.", "", reading.CAPTIONS["Animation"]]
+
+
+@pytest.mark.parametrize(
+    ("latex", "letters"),
+    [
+        (r"\mathbf e_i", "\N{MATHEMATICAL BOLD SMALL E}i"),
+        (r"\mathbf{F}", "\N{MATHEMATICAL BOLD CAPITAL F}"),
+        (r"\mathbf 0", "\N{MATHEMATICAL BOLD DIGIT ZERO}"),
+        (r"\mathrm d", "d"),
+    ],
+)
+def test_vectors_are_bold_letters_because_chromium_ignores_mathvariant(latex, letters):
+    mathml = reading.mathml(latex, block=False)
+    assert "".join(ET.fromstring(mathml).itertext()) == letters and '"bold"' not in mathml
 
 
 def test_only_the_readmes_marked_block_is_refreshed_and_text_stays_text(project):
