@@ -7,6 +7,7 @@ loads this module.
 import html
 import inspect
 import json
+import pkgutil
 import posixpath
 import re
 from pathlib import Path
@@ -16,7 +17,8 @@ from docutils import nodes
 from myst_parser.mdit_to_docutils.base import default_slugify
 from sphinx import addnodes
 
-from evaclib.project.report import _mathml
+from evaclib.core.values import preset
+from evaclib.project import reading
 from evaclib.view.explorer.tabs import tab_names
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -36,6 +38,13 @@ the explorer</a>, or read [what it shows](../docs/explorer.md).
 
 <iframe class="explorer" src="../explorer.html" title="The explorer"></iframe>
 """
+DOWNLOAD = """```{{note}}
+This page shows a notebook with its stored results. To change or run its code,
+[set up evaclib](../docs/commands.md#set-up) and open the notebook in JupyterLab.
+<a class="notebook" download href="{name}">Download the notebook</a>{others}.
+If a file opens instead, right-click its link and save it.
+```"""
+FOR_A_REPORT = {"methods.txt": "a paragraph of methods", "references.bib": "the references"}
 
 
 def contents():
@@ -61,11 +70,51 @@ def markdown_cell(text):
     return {"cell_type": "markdown", "metadata": {}, "source": text}
 
 
-def cells_for_the_site(path, cells):
-    """Yield a notebook's cells, with the plumbing folded and a link from each set of sliders."""
+def downloads(site, folder, words_by_file):
+    """Return a link from a notebook's page to each of these files that the site has."""
+    return [
+        f'<a download href="../{html.escape(f"{folder}/{file}")}">{words}</a>'
+        for file, words in words_by_file.items()
+        if (site / folder / file).is_file()
+    ]
+
+
+def with_downloads(outputs, site, study):
+    """Yield a cell's outputs, with links to each figure's files under its caption."""
+    for before, output in zip([{}, *outputs], outputs, strict=False):
+        yield output
+        kind, _, name = reading.picture_name(before).partition(" ")
+        files = {f"{name}.{ending}": ending.upper() for ending in ("pdf", "png", "csv")}
+        if kind == "Figure" and (links := downloads(site, f"figures/{study}", files)):
+            line = f"Download <code>{html.escape(name)}</code> as {' '.join(links)}"
+            yield reading.displayed("text/html", f'<p class="downloads">{line}</p>')
+
+
+def offer_notebook(path, site, opening):
+    """Return a notebook's first cell, with the offer to download it under the title."""
+    others = " and ".join(downloads(site, f"figures/{path.stem}", FOR_A_REPORT))
+    note = DOWNLOAD.format(name=path.name, others=f", or {others}" if others else "")
+    title, _, text = opening["source"].partition("\n")
+    return opening | {"source": f"{title}\n\n{note}\n{text}"}
+
+
+def link_scorecard(cell):
+    addresses = {study.name[:2]: f"{study.stem}.html" for study in STUDIES}
+    for data in (output.get("data", {}) for output in cell["outputs"]):
+        if "text/html" in data:
+            data["text/html"] = reading.with_links("".join(data["text/html"]), addresses)
+
+
+def cells_for_the_site(path, cells, site):
+    """Yield a notebook's cells, with the plumbing folded, and links to its sliders and files."""
     tabs = iter(tab_names(path) if path in STUDIES else [])
-    for cell in cells:
+    opening, *others = map(reading.for_reading, cells)
+    for cell in [offer_notebook(path, site, opening), *others]:
         tags = cell["metadata"].setdefault("tags", [])
+        if "outputs" in cell:
+            cell["outputs"] = [*with_downloads(cell["outputs"], site, path.stem)]
+        if "scorecard" in tags:
+            link_scorecard(cell)
         if cell["cell_type"] == "markdown":
             # Jupyter keeps a heading's capitals and punctuation in its anchor, and MyST does not.
             cell["source"] = re.sub(
@@ -88,7 +137,7 @@ def adapt_source(app, page, source):
         source[0] += "\n\n" + contents()
     elif page.startswith("notebooks/"):
         notebook = json.loads(source[0])
-        cells = cells_for_the_site(ROOT / f"{page}.ipynb", notebook["cells"])
+        cells = cells_for_the_site(ROOT / f"{page}.ipynb", notebook["cells"], Path(app.outdir))
         notebook["cells"] = [markdown_cell(EXPLORER)] if page == "notebooks/explore" else [*cells]
         for number, cell in enumerate(notebook["cells"]):
             cell["id"] = str(number)
@@ -121,25 +170,45 @@ def describe_pictures(app, doctree, page):
     for picture in doctree.findall(nodes.image):
         if "cell_output" in picture.parent.get("classes", ()):
             caption = picture.next_node(nodes.paragraph, descend=False, siblings=True)
-            picture["alt"] = caption.astext().split(". ")[0] if caption else "The cell's picture"
+            picture["alt"] = reading.spoken(caption.astext() if caption else "")
 
 
-def class_signature(app, kind, name, thing, options, signature, returns):
-    """Show a class's fields. Sphinx would show the arguments of our check for misspelt names."""
-    if kind == "class" and signature and "**keywords" in signature:
+def link_to_explorer(app, doctree, page):
+    """Let a picture of the explorer open the explorer."""
+    for picture in list(doctree.findall(nodes.image)):
+        if picture["uri"] == "docs/explorer.png" and picture.parent.tagname != "reference":
+            address = app.builder.get_relative_uri(page, "explorer")
+            picture.replace_self(nodes.reference("", "", picture.deepcopy(), refuri=address))
+
+
+def true_signature(app, kind, name, thing, options, signature, returns):
+    """Mend the signatures that Sphinx gets wrong.
+
+    For a class it would show the arguments of our check for misspelt names. Of a preset it would
+    drop the first argument, which it takes for `self`.
+    """
+    if kind == "class" and name.startswith(("evaclib.project.", "evaclib.analysis.")):
+        return "", None  # the library makes these, so their arguments concern no user
+    checked = kind == "class" and signature and "**keywords" in signature
+    if checked or (kind == "method" and is_preset(name)):
         fields = inspect.signature(thing).parameters.values()
         plain = [field.replace(annotation=field.empty) for field in fields]
         return str(inspect.Signature(plain)), None
     return None
 
 
+def is_preset(name):
+    owner, _, member = name.rpartition(".")
+    return isinstance(inspect.getattr_static(pkgutil.resolve_name(owner), member, None), preset)
+
+
 def write_inline_math(writer, node):
-    writer.body.append(_mathml(node.astext(), {"display_mode": False}))
+    writer.body.append(reading.mathml(node.astext(), block=False))
     raise nodes.SkipNode
 
 
 def write_block_math(writer, node):
-    mathml = _mathml(node.astext(), {"display_mode": True})
+    mathml = reading.mathml(node.astext(), block=True)
     writer.body.append(f'<div class="equation">{mathml}</div>')
     raise nodes.SkipNode
 
@@ -147,8 +216,9 @@ def write_block_math(writer, node):
 def setup(app):
     app.listings = set()
     app.add_html_math_renderer("mathml", (write_inline_math, None), (write_block_math, None))
-    app.connect("autodoc-process-signature", class_signature)
+    app.connect("autodoc-process-signature", true_signature)
     app.connect("source-read", adapt_source)
     app.connect("doctree-read", link_to_listings, priority=400)  # before downloads are collected
     app.connect("doctree-resolved", describe_pictures)
+    app.connect("doctree-resolved", link_to_explorer)
     app.connect("html-collect-pages", listings)

@@ -4,10 +4,16 @@ import evaclib
 
 project, release = "evaclib", evaclib.__version__
 html_title = "evaclib"
-extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "adapt"]
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "adapt", "search"]
 
 root_doc = "README"
-include_patterns = ["README.md", "CONTRIBUTING.md", "docs/**.md", "notebooks/*.ipynb"]
+include_patterns = [
+    "README.md",
+    "CONTRIBUTING.md",
+    "data/README.md",
+    "docs/**.md",
+    "notebooks/*.ipynb",
+]
 exclude_patterns = [".*", "output", "**/.*"]
 
 myst_enable_extensions = ["dollarmath", "html_image", "strikethrough"]
@@ -33,5 +39,5 @@ html_theme = "furo"
 html_static_path = ["static"]
 html_css_files = ["evaclib.css"]
 html_math_renderer = "mathml"  # MathJax would come from the network
-html_show_search_summary = False  # a page that is opened from disk may not fetch other pages
+templates_path = ["templates"]
 html_copy_source = html_show_copyright = html_domain_indices = False
