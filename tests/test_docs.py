@@ -13,6 +13,7 @@ from evaclib.project.scorecard import readme_with_scorecard
 
 ROOT = Path(__file__).parents[1]
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")])
+DATA_PAGE = ROOT / "data" / "README.md"
 EXAMPLE = re.compile(r"^ *```python\n(.*?)^ *```", re.MULTILINE | re.DOTALL)
 
 
@@ -35,10 +36,20 @@ def test_examples_run(page, tmp_path, monkeypatch):
         exec(compile(source, ROOT / page, "exec"), vars(module))
 
 
+@pytest.mark.slow
+def test_the_data_page_reads_every_run_and_keeps_the_unfinished_ones(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    names = {}
+    exec("\n".join(EXAMPLE.findall(DATA_PAGE.read_text(encoding="utf-8"))), names)
+    assert names["time"].mean() > names["point"]["evacuation_time"].mean()
+    table = names["all_runs"]("data/results/01-density-and-visibility/grid.nc")
+    assert len(table) >= names["runs"]["completed"].size and not table["completed"].all()
+
+
 def test_links_lead_to_files():
     broken = [
         f"{page.name}: {target}"
-        for page in PAGES
+        for page in [*PAGES, DATA_PAGE]
         for target in re.findall(r"\]\(([^)#:\s]+)(?:#[^)]*)?\)", page.read_text(encoding="utf-8"))
         if not (page.parent / target).exists()
     ]
