@@ -3,7 +3,7 @@
 import ast
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -71,6 +71,13 @@ class Changes:
         """Note that runs are asked for which were not published, if nothing explains that yet."""
         if self.watched and not self.label:
             self.edits["the notebook's code asks for other runs"] = None
+
+    def note_verdicts(self, claims: Sequence[verdicts.Saved]) -> None:
+        """Note a verdict that is not the published one, if nothing explains that yet."""
+        before = {c["statement"]: c["verdict"] for c in (self.published or {}).get("claims", ())}
+        differs = any(before.get(c["statement"], c["verdict"]) != c["verdict"] for c in claims)
+        if differs and self.watched and not self.label:
+            self.edits["the notebook's code gives other verdicts"] = None
 
     def reach(self, result: str) -> None:
         self._reached.add(result)

@@ -184,5 +184,5 @@ def publish(notebook: Path, project: Project) -> None:
         _mirror(staging / "results" / notebook.stem, project.results / notebook.stem)
         _mirror(staging / "figures" / notebook.stem, project.figures / notebook.stem)
         write_atomically(notebook, executed.read_bytes())
-    if notebook.stem.startswith("00"):  # the overview, whose scorecard the README repeats
+    if notebook.stem.startswith("00"):  # the overview, whose scorecard the README sums up
         refresh_readme(project)

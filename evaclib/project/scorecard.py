@@ -1,10 +1,9 @@
 """Verdicts as tables: one study's in its notebook, and every study's in the scorecard.
 
-The scorecard is shown in the overview, the report and the README. It has one row for each claim.
-In a page, a click on the claim opens its test, its intervals and its control.
+The scorecard is shown in the overview and the report, and the README sums it up. It has one row
+for each claim. In a page, a click on the claim opens its test, its intervals and its control.
 """
 
-import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -21,12 +20,7 @@ Row = Sequence[Bundle]
 
 _HOLDS = {True: "holds", False: "does not hold", None: "cannot tell"}
 _HEADER = ("Claim", "Verdict", "Other reconstructions", "Depends on")
-_BAR = {
-    "agree": ("█", "#0072b2"),
-    "undecided": ("░", "#c8c8c8"),
-    UNTESTABLE: ("·", "#555555"),
-    "disagree": ("x", "#d55e00"),
-}
+_BAR = {"agree": "#0072b2", "undecided": "#c8c8c8", UNTESTABLE: "#555555", "disagree": "#d55e00"}
 _APART = "True by construction, and not counted"
 _KEY = (
     "The verdict is for our own reconstruction, which is our best guess at the rules that a "
@@ -38,7 +32,9 @@ _KEY = (
     "names the rule that matters most, if one stands out. A claim that is true by construction "
     "follows from the model's definitions, so it could not have failed."
 )
-_README_BLOCK = re.compile(r"(?<=<!-- scorecard -->).*?(?=<!-- end of scorecard -->)", re.DOTALL)
+_README_BLOCK = re.compile(
+    r"(<!-- scorecard ?(\d*) -->).*?(?=<!-- end of scorecard -->)", re.DOTALL
+)
 
 
 def claims_table(claims: Sequence[Saved], robustness: Saved) -> Bundle:
@@ -110,30 +106,26 @@ def scorecard_of(folders: Mapping[Path, Path]) -> Bundle:
 
 
 def readme_with_scorecard(project: Project) -> str:
-    """Return the README with the published verdicts between its two scorecard markers."""
+    """Return the README with the published verdicts between its scorecard markers.
+
+    A marker with a study's number gets that study's verdicts, and one without gets their sum.
+    """
     studies = _studies({path: project.results / path.stem for path in project.notebooks()})
-    lines = [f"**{_headline(studies)}**", "", f"| {' | '.join(_HEADER)} |", "|---|---|---|---|"]
-    apart, ours = [], []
-    for notebook, saved in studies.items():
-        link = f"[{_markdown(saved['title'])}](notebooks/{notebook.name})"
-        groups = _groups(saved["claims"])
-        if papers := groups.get(HEADINGS["paper"]):
-            lines.append(f"| **{link}** | | | |")
-            for claim in papers:
-                cells = [_markdown(cell["text/plain"]) for cell in _row(claim, saved["robustness"])]
-                bar = _bar_in_letters(verdicts.support_of(claim, saved["robustness"]))
-                cells[2] = f"`{bar}`<br>{cells[2]}" if bar else "not tested"
-                lines.append(f"| {' | '.join([_markdown(claim['statement']), *cells[1:]])} |")
-        elif aims := groups.get(HEADINGS["ours"]):
-            ours.append(f"- {link}: {verdicts.tally(aims, saved['robustness'], brief=True)}.")
-        apart += [f"- {_markdown(c['statement'])} ({link})" for c in groups.get(_APART, ())]
-    signs = ", ".join(f"`{letter}` {word}" for word, (letter, _) in _BAR.items())
-    lines += ["", f"In the bars: {signs}. {_KEY}"]
-    for heading, items in {_APART: apart, HEADINGS["ours"]: ours}.items():
-        if items:
-            lines += ["", f"<details><summary>{heading}</summary>", "", *items, "", "</details>"]
+    lines = {notebook.stem[:2]: _summary(saved) for notebook, saved in studies.items()}
+    lines[""] = f"**{_headline(studies)}**"
     readme = (project.root / "README.md").read_text(encoding="utf-8")
-    return _README_BLOCK.sub(lambda _: "\n".join(["", "", *lines, "", ""]), readme)
+    return _README_BLOCK.sub(lambda found: f"{found[1]}\n\n{lines.get(found[2], '')}\n\n", readme)
+
+
+def _summary(saved: Saved) -> str:
+    """Return the verdicts on one paper's claims, and their support, in a line of Markdown."""
+    claims = _groups(saved["claims"]).get(HEADINGS["paper"])
+    if not claims:
+        return ""
+    supports = [verdicts.support_of(claim, saved["robustness"]) for claim in claims]
+    most = sum(2 * s.get("agree", 0) > sum(s.get(word, 0) for word in _BAR) for s in supports)
+    tally = verdicts.tally(claims, saved["robustness"], brief=True)
+    return f"*Claims: {tally}. Holding in most other reconstructions: {most} of {len(claims)}.*"
 
 
 def refresh_readme(project: Project) -> None:
@@ -231,26 +223,12 @@ def _bar(support: Saved) -> Bundle:
     counts = {word: support[word] for word in _BAR if support.get(word)}
     words = _counts(support)
     parts = "".join(
-        f'<span style="display:inline-block;height:10px;background-color:{_BAR[word][1]};'
+        f'<span style="display:inline-block;height:10px;background-color:{_BAR[word]};'
         f'width:{160 * count / sum(counts.values()):.0f}px"></span>'
         for word, count in counts.items()
     )
     page = f'<div style="white-space:nowrap">{parts}</div><small>{words}</small>'
     return {"text/html": page, "text/plain": words}
-
-
-def _bar_in_letters(support: Saved, length: int = 16) -> str:
-    """Return a bar for a page without colours. Even one reconstruction gets a letter."""
-    counts = {word: support[word] for word in _BAR if word in support}
-    letters = {word: math.ceil(length * n / sum(counts.values())) for word, n in counts.items()}
-    if letters:
-        letters[max(counts, key=counts.__getitem__)] -= sum(letters.values()) - length
-    return "".join(_BAR[word][0] * count for word, count in letters.items())
-
-
-def _markdown(words: str) -> str:
-    """Return text that stays text in a cell of a Markdown table."""
-    return re.sub(r"[\\`*_\[\]<>|$&~]", r"\\\g<0>", words).replace("\n", "<br>")
 
 
 def _folded(heading: str, content: Bundle, opened: bool = False, tag: str = "strong") -> Bundle:

@@ -321,6 +321,7 @@ class Study:
     def claims(self, claims: Iterable[Claim]) -> None:
         """Display the verdicts on claims, and save them for the scorecard."""
         saved = [verdicts.describe_claim(claim) for claim in claims]
+        self._changes.note_verdicts(saved)
         self._claims.update({claim["statement"]: claim for claim in saved})
         self._conclude(scorecard.claims_table(saved, self._robustness))
         if self.label and self._changes.published:

@@ -13,7 +13,7 @@ _LOOKS = {
     "agree": {"color": style.COLORS[0], "marker": "o"},
     "undecided": {"color": "#888888", "marker": "s", "markerfacecolor": "white"},
     "untestable": {"color": "#555555", "marker": "d", "markerfacecolor": "white"},
-    "disagree": {"color": style.MARK, "marker": "X"},
+    "disagree": {"color": style.MARK, "marker": "x"},
 }
 _CURVE, _ROW = 42, 2.9  # heights, mm
 
@@ -64,7 +64,7 @@ def specification_curve(
         start = max(ticks, default=-1) + 2
         weight = "bold" if choice == support.decided_by else "normal"
         bottom.axhspan(start - 1.5, start - 0.5, color="#eeeeee", linewidth=0)
-        bottom.text(0.6, start - 0.95, choice, size=7, va="center", weight=weight)
+        bottom.text(0.6, start - 0.95, choice, size="small", va="center", weight=weight)
         ticks |= dict(enumerate(labels, start))
         heights[choice] = [start + [*labels].index(label) for label in drawn[choice]]
     for outcome, look in _LOOKS.items():

@@ -171,13 +171,18 @@ def test_vectors_are_bold_letters_because_chromium_ignores_mathvariant(latex, le
     assert "".join(ET.fromstring(mathml).itertext()) == letters and '"bold"' not in mathml
 
 
-def test_only_the_readmes_marked_block_is_refreshed_and_text_stays_text(project):
+def test_only_the_readmes_marked_blocks_are_refreshed(project):
     readme = project / "README.md"
-    readme.write_text("A\n<!-- scorecard -->stale<!-- end of scorecard -->\nB\n", "utf-8")
+    blocks = [f"<!-- scorecard{study} -->stale<!-- end of scorecard -->" for study in ("", " 02")]
+    readme.write_text("A\n{}\nB\n{}\nC\n".format(*blocks), "utf-8")
     refresh_readme(Project.find())
-    text = readme.read_text("utf-8")
-    assert text.startswith("A\n<!--") and text.endswith("-->\nB\n") and "stale" not in text
-    assert "| T \\< 5 \\<b\\> | ✓\xa0reproduced | `████████░░░░░░░░`<br>" in text
+    assert [line for line in readme.read_text("utf-8").splitlines() if line[:1] not in "<"] == [
+        "A",
+        "**The papers make 2 claims that could have failed. Our verdicts: 2 reproduced.**",
+        "B",
+        "*Claims: 1 of 1 reproduced. Holding in most other reconstructions: 0 of 1.*",
+        "C",
+    ]
 
 
 def test_a_quick_run_replaces_its_study_and_is_labelled(project):

@@ -92,6 +92,8 @@ def test_a_readers_rules_are_flagged_compared_and_run_alone(project, capsys):
 def test_a_change_to_the_notebooks_code_is_flagged_too(project, monkeypatch):
     judged({})
     publish(project)
+    monkeypatch.setitem(globals(), "build", lambda count, rules, old=build: old(-count, rules))
+    assert judged({})[0].label == "the notebook's code gives other verdicts"
     monkeypatch.setitem(globals(), "build", lambda count, rules, old=build: old(count // 2, rules))
     assert judged({})[0].label == "the notebook's code asks for other runs"
 
