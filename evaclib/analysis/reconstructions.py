@@ -21,6 +21,7 @@ from scipy import special
 from evaclib.analysis.claims import Check, Claim, outcome_of
 from evaclib.analysis.outcomes import OUTCOMES, UNTESTABLE
 from evaclib.analysis.stats import CONFIDENCE
+from evaclib.core.text import counted
 from evaclib.core.values import integer
 
 _SOBOL_DIMENSIONS = 128  # to choose from
@@ -232,8 +233,9 @@ class Support:
 
     def __str__(self) -> str:
         *counts, untestable = self.counts.values()
-        words = "Of {} reconstructions, {} agree, {} are undecided and {} disagree."
-        words = words.format(len(self.runs), *counts)
+        verbs = [("agrees", "agree"), ("is undecided", "are undecided"), ("disagrees", "disagree")]
+        said = [counted(count, *verb) for count, verb in zip(counts, verbs, strict=True)]
+        words = "Of {} reconstructions, {}, {} and {}.".format(len(self.runs), *said)
         if untestable:
             words += f" In {untestable}, too many runs were cut off to test the claim."
         if self.decided_by:

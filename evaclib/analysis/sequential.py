@@ -27,10 +27,13 @@ def widened(check: Check, looks: int, runs: int) -> Check:
     Each look may then be wrong `looks` times less often (Bonferroni's rule). The factor is exact
     for Student's interval over `runs` replicates, and approximate for other intervals.
     """
+    if looks == 1:
+        return check
     wide, usual = (special.stdtrit(max(runs - 1, 1), (1 - CONFIDENCE) / 2 / n) for n in (looks, 1))
     value, *ends = check.effect
-    ends = [end + (wide / usual - 1) * (end - value) if end != value else end for end in ends]
-    return replace(check, effect=Effect(value, *ends)) if looks > 1 else check
+    stretch = float(wide / usual) - 1
+    ends = [end + stretch * (end - value) if end != value else end for end in ends]
+    return replace(check, effect=Effect(value, *ends))
 
 
 def _at_look(checks: Checks, looks: int, runs: int) -> Checks:

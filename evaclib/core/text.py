@@ -26,7 +26,7 @@ def interval_text(value: float, low: float, high: float, units: str = "") -> str
     if math.isinf(low) or math.isinf(high):
         return f"{'at least' if math.isinf(high) else 'at most'} {estimate}"
     if math.isnan(low) or math.isnan(high):
-        return f"{estimate} (too few runs for an interval)"
+        return f"{estimate} (the runs give no interval)"
     return f"{estimate} ({number_text(low)} to {number_text(high)})"
 
 
