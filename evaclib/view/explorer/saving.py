@@ -192,12 +192,13 @@ def _relatives(topic: Topic, setting: Setting, family: str | None) -> list[xr.Da
 
 
 def _draw_relatives(ax: Axes, topic: Topic, setting: Setting, family: str | None) -> None:
-    grid, look = topic.grid, {"color": "0.7", "linewidth": 0.6, "zorder": 1}
+    grid = topic.grid
+    look: dict[str, Any] = {"color": "0.7", "linewidth": 0.6, "zorder": 1}
+    look |= {"marker": "o", "markersize": 2, "markerfacecolor": "white"}
     for count, curve in enumerate(_relatives(topic, setting, family)):
         x, y = topic.places(grid.x, grid.values[grid.x]), curve["value"].values
         label = None if count else f"other values of “{grid.labels[str(family)]}”"
-        hollow = {"marker": "o", "markersize": 2, "markerfacecolor": "white"}
-        ax.plot(x, y, label=label, markevery=curve["completed"].values < 1, **look, **hollow)
+        ax.plot(x, y, label=label, markevery=curve["completed"].values < 1, **look)
         end = text_of(curve[family].item())
         ax.annotate(end, (x[-1], y[-1]), (2, -2), textcoords="offset points", color="0.4", size=5)
 
