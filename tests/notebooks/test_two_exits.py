@@ -92,12 +92,24 @@ def test_the_published_verdicts_are_those_of_the_full_size_study():
         assert sum(claim["support"][word] for word in ("agree", "undecided", "disagree")) >= 32
 
 
-def test_the_reconstructions_keep_what_the_pages_say():
+def test_the_reconstructions_vary_rules_and_no_setting():
     models = {
         ev.Scenario.from_json(text).model for text in stored("other-times").scenario.values.flat
     }
-    assert all(model.wall_friction and model.body_stiffness == 0 for model in models)
-    assert len({model.desired_speed for model in models}) == 3
+    assert all(model.body_stiffness == 0 and model.desired_speed == 4 for model in models)
+    others = models - {ev.SocialForce.sticco2017()}
+    assert len(others) == len(models) - 1 >= 16
+    # All four ways to build a wall are among them, and so the one that matches the authors' times.
+    assert len({(model.wall_end_forces, model.wall_friction) for model in others}) == 4
+
+
+def test_the_false_claims_are_false_in_the_authors_data():
+    by_gap, by_speed = published("gap").set_index("gap"), published("speed")
+    error = np.hypot(*by_gap.standard_deviation[[0, 0.2]]) / np.sqrt(30)
+    assert by_gap.time[0.2] + 3 * error < 1.1 * by_gap.time[0]
+    assert by_gap.time[5] > 1.25 * by_gap.time[0]
+    close = by_speed[by_speed.gap == 1].set_index("desired_speed").time
+    assert close[4] > 2 * close[2]
 
 
 @pytest.mark.slow
