@@ -18,6 +18,7 @@ from tqdm import tqdm
 import evaclib
 from evaclib.core.atomic import write_atomically
 from evaclib.core.fingerprint import fingerprint
+from evaclib.models.custom import ROUNDING, rounding_digest
 from evaclib.models.scenario import Scenario
 from evaclib.models.simulate import simulate_quietly
 from evaclib.sweeps.revisions import revision_of
@@ -100,6 +101,8 @@ def _obtain(stored: xr.Dataset, look: Look, recipe: str | None, cancel: threadin
     scenario = Scenario.from_json(text)
     revision = revision_of(type(scenario.model))
     inputs = [text, seed, revision.key, recipe, outcome(stored)]
+    if ROUNDING in stored:  # a model in NumPy gives another run where NumPy rounds differently
+        inputs.append(rounding_digest())
     key = hashlib.sha256(json.dumps(inputs).encode()).hexdigest()[:32]
     file = None
     if recipe and not revision.unknown:
