@@ -150,6 +150,8 @@ class Support:
         runs: The runs at each point that each of them took.
         decided_by: The choice that decides the claim, if one stands out.
         readings: The support under each other reading of the claim.
+        thresholds: Those readings that only move a bound of ours. A reconstruction disagrees only
+            if it does so under all of them.
     """
 
     choices: Reconstructions
@@ -157,6 +159,7 @@ class Support:
     runs: Sequence[int]
     decided_by: str | None = None
     readings: Mapping[str, "Support"] = field(default_factory=dict)
+    thresholds: Sequence[str] = ()
 
     @classmethod
     def of(cls, choices: Reconstructions, claims: Sequence[Claim]) -> "Support":
@@ -166,7 +169,10 @@ class Support:
             words: cls(choices, [claim.read_as(words) for claim in claims], runs)
             for words in claims[0].readings
         }
-        support = cls(choices, [claim.checks for claim in claims], runs, readings=readings)
+        thresholds = [
+            words for words, how in claims[0].readings.items() if isinstance(how, Mapping)
+        ]
+        support = cls(choices, [c.checks for c in claims], runs, None, readings, thresholds)
         if len({*map(len, support.checks)}) > 1:
             raise ValueError(
                 f"{claims[0].statement!r} needs as many checks in every reconstruction"
@@ -177,7 +183,12 @@ class Support:
     @property
     def outcomes(self) -> list[str]:
         """For each reconstruction, "agree", "undecided", "disagree" or "untestable"."""
-        return [*map(outcome_of, self.checks)]
+        outcomes = [*map(outcome_of, self.checks)]
+        for words in self.thresholds:
+            for place, other in enumerate(self.readings[words].outcomes):
+                if outcomes[place] == "disagree" and other != "disagree":
+                    outcomes[place] = "undecided"
+        return outcomes
 
     @property
     def counts(self) -> dict[str, int]:

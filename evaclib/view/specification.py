@@ -112,6 +112,8 @@ def specification_curve(
             " Some runs were cut off: an arrow points to where the true effect lies, and a column "
             "has no effect if even that is unknown."
         )
+    if support.thresholds:
+        guide += " One that meets a milder reading of the claim counts as undecided."
     if len(support.checks[0]) > 1:
         guide += " The claim has several checks. One is drawn, but the colour judges them all."
     show(study, name, figure, caption=f"{caption} {guide} {support}", data=table)

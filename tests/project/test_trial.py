@@ -9,6 +9,7 @@ import pytest
 from toy_model import ROOM, Toy
 
 import evaclib as ev
+from evaclib.analysis.reconstructions import Support
 from evaclib.cli import main
 
 CHOICES = {
@@ -96,6 +97,13 @@ def test_a_change_to_the_notebooks_code_is_flagged_too(project, monkeypatch):
     assert judged({})[0].label == "the notebook's code gives other verdicts"
     monkeypatch.setitem(globals(), "build", lambda count, rules, old=build: old(count // 2, rules))
     assert judged({})[0].label == "the notebook's code asks for other runs"
+
+
+def test_a_threshold_of_ours_makes_no_disagreement():
+    choices = ev.Reconstructions({"share": ([10, 30, 90], "Not given.")})
+    checks = [ev.Check("share", (n, n - 1, n + 1), below=25) for n in (10, 30, 90)]
+    claims = [ev.Claim("Few", "", [c], readings={"half": {"below": 50}}) for c in checks]
+    assert Support.of(choices, claims).outcomes == ["agree", "undecided", "disagree"]
 
 
 def test_excluded_rule_sets_are_listed_and_not_counted(project):
