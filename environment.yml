@@ -1,5 +1,5 @@
 # conda env create -f environment.yml && conda activate evaclib
-# conda supplies only Python; the dependencies are those of pyproject.toml. Not tested with conda.
+# conda supplies only Python; the dependencies are those of pyproject.toml.
 name: evaclib
 channels:
   - conda-forge
