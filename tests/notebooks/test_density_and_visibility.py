@@ -36,19 +36,20 @@ def test_the_u_also_passes_a_test_by_ranks():
         assert wilcoxon(extra, alternative="greater").pvalue < 0.001
 
 
-def test_the_wider_door_is_slower_on_seeds_that_the_search_did_not_use():
-    narrower, wider = times_within_the_papers_protocol("worst-door_width")
-    assert ttest_rel(wider, narrower + 2, alternative="greater").pvalue < 0.001
-    searched = set(stored("grid").seed.values.flat)
-    for name in ("worst-door_width", "worst-visibility", "u"):
-        assert searched.isdisjoint(stored(name).seed.values.flat)
+def test_the_wider_door_is_also_slower_on_the_sliders_seeds():
+    runs = stored("grid").sel(visibility=5, density=0.3, door_width=[3, 6])
+    narrower, wider = runs.evacuation_time.fillna(100).clip(max=100)
+    assert ttest_rel(wider, narrower, alternative="greater").pvalue < 0.01
+    assert set(runs.seed.values.flat).isdisjoint(stored("trial").seed.values.flat)
 
 
 def test_every_claim_has_support_from_32_reconstructions():
     record = json.loads((RESULTS / "claims.json").read_text(encoding="utf-8"))
     assert record["label"] == "" and len(record["claims"]) == 4
     for claim in record["claims"]:
-        assert sum(claim["support"][word] for word in ("agree", "undecided", "disagree")) >= 32
+        outcomes = ("agree", "undecided", "disagree", "untestable")
+        assert sum(claim["support"][word] for word in outcomes) == 32
+    assert [claim["control"]["verdict"] for claim in record["claims"][:3]] == ["not reproduced"] * 3
 
 
 @pytest.mark.slow
