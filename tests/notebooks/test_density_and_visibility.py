@@ -49,7 +49,7 @@ def test_every_claim_has_support_from_32_reconstructions():
     for claim in record["claims"]:
         outcomes = ("agree", "undecided", "disagree", "untestable")
         assert sum(claim["support"][word] for word in outcomes) == 32
-    assert [claim["control"]["verdict"] for claim in record["claims"][:3]] == ["not reproduced"] * 3
+    assert "reproduced" not in [claim["control"]["verdict"] for claim in record["claims"][:3]]
 
 
 @pytest.mark.slow

@@ -116,4 +116,4 @@ def test_the_example_is_the_simulation_that_it_says_it_is(notebook):
         max_time=100,
     )
     runs = ev.sweep(lambda: scenario, {}, replicates=20, seed=19, workers=1, progress=False)
-    assert points[1.0] == pytest.approx(runs.evacuation_time.fillna(100).mean(), abs=0.05)
+    assert points[1.0] == pytest.approx(runs.evacuation_time.fillna(100).values.mean(), abs=0.05)
