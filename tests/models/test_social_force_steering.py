@@ -144,8 +144,9 @@ NEEDS = {
 }
 
 
-# These two need a lobby and rows of seats, which the tests of exits and of searching have.
-SETTINGS = {f.name for f in dataclasses.fields(ev.SocialForce)} - {"inner_queues", "remember_walls"}
+# These need a lobby, rows of seats and a corridor, as in the tests of exits, search and design.
+SETTINGS = {f.name for f in dataclasses.fields(ev.SocialForce)}
+SETTINGS -= {"inner_queues", "remember_walls", "corridor_boundary_layer"}
 
 
 @pytest.mark.parametrize("name", sorted(SETTINGS))

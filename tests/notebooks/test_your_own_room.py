@@ -66,7 +66,7 @@ def test_every_caution_reaches_the_summary_also_from_stored_runs(tmp_path, capsy
         assert words in summary["Cautions"]
     assert "Unknown after 0.5 s" in summary["Smoke"] and "the more cautious" in summary["Smoke"]
     assert "beyond the limit" not in summary["Smoke"] and "is at least" not in summary["Smoke"]
-    assert "a third too fast" in next(iter(summary.values()))
+    assert "the unsafe side" in next(iter(summary.values()))
     assert execute(**files, plan_unit="mm")["summary"] == summary
     assert "smoke: 8 runs reused, 0 computed" in capsys.readouterr().out
 
@@ -81,15 +81,18 @@ def test_all_files_are_checked_before_anything_is_computed(tmp_path):
     assert list(output.rglob("plan.png")) and not list(output.rglob("*.nc"))
 
 
-def test_the_hand_calculation_is_the_handbooks(tmp_path):
+@pytest.mark.parametrize(("passage", "width"), [(0, 0.7), (4, 0.6)])  # a door, and a corridor
+def test_the_hand_calculation_is_the_handbooks(tmp_path, passage, width):
+    end = 8 + passage
+    mouth = f"8 2, {end} 2, {end} 3, 8 3, " if passage else ""
     (tmp_path / "plan.wkt").write_text(
-        "POLYGON ((0 0, 8 0, 8 5, 0 5, 0 0)) LINESTRING (8 2, 8 3)", encoding="utf-8"
+        f"POLYGON ((0 0, 8 0, {mouth}8 5, 0 5, 0 0)) LINESTRING ({end} 2, {end} 3)", "utf-8"
     )
     rows = "".join(f"{7 - k // 5 * 0.6},{1.3 + k % 5 * 0.6}\n" for k in range(40))
     (tmp_path / "people.csv").write_text("x,y\n" + rows, encoding="utf-8")
     files = {"plan": str(tmp_path / "plan.wkt"), "people": str(tmp_path / "people.csv")}
     names = execute(until="## The answer", **files, speed_spread=0.0)
-    assert names["by_hand"] == pytest.approx(1 / 1.19 + 40 / (1.3 * 0.7), abs=0.3)
+    assert names["by_hand"] == pytest.approx((1 + passage) / 1.19 + 40 / (1.3 * width), abs=0.3)
 
 
 def test_a_refused_plan_is_still_drawn(tmp_path):

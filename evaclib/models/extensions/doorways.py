@@ -25,6 +25,8 @@ _APPROACH = 1.5  # metres before a doorway at which people start to wait their t
 _BESIDE = 0.3  # metres by which a heading may miss a doorway, as when rounding its post
 _SLIMMEST = 0.15  # metres: the radius to which a body may shrink before a doorway
 _CATCH_UP = 0.5  # seconds of unused capacity that can be made up for
+_CORRIDOR = 2.0  # metres: a passage that keeps its width for this long is a corridor, not a door
+_PACE = 0.25  # metres between the places at which a passage is tried for that
 
 
 class Doorways(NamedTuple):
@@ -43,17 +45,32 @@ class Doorways(NamedTuple):
     distance: np.ndarray  # by entry, in metres
 
 
-def capacity(width: np.ndarray, door_flow: float, boundary_layer: float) -> np.ndarray:
-    """Return the people a second that pass these widths (m). At least half of a width counts."""
-    return door_flow * np.maximum(width - 2 * boundary_layer, width / 2)
+class DoorLimit(NamedTuple):
+    """The fields of the model that limit the flow; see `SocialForce`."""
+
+    door_flow: float
+    boundary_layer: float
+    corridor_boundary_layer: float
 
 
-def doorways_in(room: Room, world: World, door_flow: float, boundary_layer: float) -> Doorways:
-    """Return the doorways of one run; none if `door_flow` is 0."""
+@functools.lru_cache(maxsize=16)
+def capacities(room: Room, limit: DoorLimit) -> tuple[np.ndarray, np.ndarray]:
+    """Return the people a second that pass each exit, and each doorway, on level floor."""
+
+    def capacity(lines: np.ndarray) -> np.ndarray:
+        in_corridor = limit.corridor_boundary_layer * _in_corridor(room, _ends(lines))
+        width, layer = lines["length"], np.maximum(limit.boundary_layer, in_corridor)
+        return limit.door_flow * np.maximum(width - 2 * layer, width / 2)  # at least half counts
+
+    return capacity(walls_of(room).exits), capacity(doorway_lines(room)[0].segments)
+
+
+def doorways_in(room: Room, world: World, limit: DoorLimit) -> Doorways:
+    """Return the doorways of one run; none if the limit's `door_flow` is 0."""
     lines, headway, entries = world.walls, np.empty(0), 0
-    if door_flow:
+    if limit.door_flow:
         lines, factors = doorway_lines(room)
-        headway = 1 / (factors * capacity(lines.segments["length"], door_flow, boundary_layer))
+        headway = 1 / (factors * capacities(room, limit)[1])
         entries = len(world.people) * int(np.diff(lines.first).max())
     return Doorways(
         lines=lines,
@@ -80,23 +97,49 @@ def doorway_lines(room: Room) -> tuple[Walls, np.ndarray]:
     return indexed(ends, room, _APPROACH + _BESIDE), np.array(factors, float)
 
 
-def narrowings(room: Room) -> np.ndarray:
+def narrowings(room: Room, *, only_corridors: bool = False) -> np.ndarray:
     """Return lines from wall to wall, as (line, start or end, x or y), in metres.
 
     They are the exits, the ends of zones, and the shortest lines from a jutting corner to the wall
     that faces it. So they include inner doors, the mouths of corridors and gaps in furniture.
+    With `only_corridors`, they are only those in a passage that keeps their width for 2 m or
+    more, and that is no stair.
     """
-    floor, exits = room.polygon, walls_of(room).exits
-    starts = np.column_stack([exits["x"], exits["y"]])
-    along = np.column_stack([exits["along_x"], exits["along_y"]]) * exits["length"][:, None]
-    drawn = [np.stack([starts, starts + along], axis=1)]
+    floor, drawn = room.polygon, [_ends(walls_of(room).exits)]
     for zone in room.zones:
         edges = edges_of(shapely.MultiPolygon(_polygons(zone.polygon & floor)))
         middles = shapely.points(edges.mean(axis=1))
         drawn.append(edges[~shapely.dwithin(floor.boundary, middles, 0.15)])
     lines = np.concatenate(drawn)
     wall_to_wall = np.all(shapely.dwithin(floor.boundary, shapely.points(lines), 0.15), axis=1)
-    return np.concatenate([lines[wall_to_wall], _gaps(floor.simplify(0.005))])
+    lines = np.concatenate([lines[wall_to_wall], _gaps(floor.simplify(0.005))])
+    return lines[_in_corridor(room, lines)] if only_corridors else lines
+
+
+def _ends(segments: np.ndarray) -> np.ndarray:
+    starts = np.column_stack([segments["x"], segments["y"]])
+    along = np.column_stack([segments["along_x"], segments["along_y"]])
+    return np.stack([starts, starts + along * segments["length"][:, None]], axis=1)
+
+
+def _in_corridor(room: Room, lines: np.ndarray) -> np.ndarray:
+    """Mark the lines that still reach from wall to wall when they are moved along their passage.
+
+    They are tried further than a corridor's length each way, since side doors break its walls.
+    """
+    floor, walls = room.polygon, room.polygon.boundary
+    shapely.prepare(walls)
+    along = lines[:, 1] - lines[:, 0]
+    width = np.sqrt((along**2).sum(axis=1))
+    forward = along[:, ::-1] * (1, -1) / width[:, None]
+    paces = round(2 * _CORRIDOR / _PACE)
+    shifts = _PACE * (np.arange(-paces, paces) + 0.5)
+    moved = lines[:, None] + shifts[:, None, None] * forward[:, None, None]  # line, shift, end
+    fits = np.all(shapely.dwithin(walls, shapely.points(moved), 0.02), axis=2)
+    fits &= shapely.contains_xy(floor, *np.moveaxis(moved.mean(axis=2), -1, 0))
+    stairs = shapely.union_all([zone.polygon for zone in room.zones if zone.speed_factor < 1])
+    on_stairs = shapely.dwithin(stairs, shapely.points(lines.mean(axis=1)), SNAP)
+    return (fits.sum(axis=1) * _PACE >= _CORRIDOR) & (width <= _WIDEST) & ~on_stairs
 
 
 def _polygons(shape: shapely.Geometry) -> list[shapely.Polygon]:

@@ -13,7 +13,7 @@ from evaclib.core.schema import Quantity, quantity
 from evaclib.core.text import counted
 from evaclib.core.warn import warn
 from evaclib.models.extensions import detours, exit_choice, search
-from evaclib.models.extensions.doorways import capacity, doorway_lines, doorways_in
+from evaclib.models.extensions.doorways import DoorLimit, capacities, doorway_lines, doorways_in
 from evaclib.models.extensions.route_doorways import route_doorways
 from evaclib.models.extensions.smoke import smoke_grid_of, warn_if_outlasted
 from evaclib.models.extensions.spacing import Spacing
@@ -63,6 +63,8 @@ class ExtendedEngine(ForceEngine):
         self.inner = route_doorways(room, profile) if counts_inner else None
         avoids = model.crowd_avoidance > 0 and (model.avoidance_range or not world.walls.convex)
         self.steering = steering._replace(informed=steering.informed | (self.assigned >= 0))
+        layers = model.boundary_layer, model.corridor_boundary_layer
+        self.door_limit = DoorLimit(model.door_flow or 0.0, *layers)
         self.extra = Extensions(
             routes=exit_choice.routes_in(room, profile, count, steering.direct, self.chooses),
             detours=detours.detours_in(room, profile, self.chooses, model.avoidance_range or 0.0)
@@ -70,7 +72,7 @@ class ExtendedEngine(ForceEngine):
             else detours.NO_DETOURS,
             zones=zones_of(room),
             smoke=smoke_grid_of(scenario.smoke, room, model.smoke_speed),
-            doorways=doorways_in(room, world, model.door_flow or 0.0, model.boundary_layer),
+            doorways=doorways_in(room, world, self.door_limit),
             search=search.start_search(
                 world, room, profile.radius, model.herding, model.remember_walls
             )
@@ -144,7 +146,9 @@ class ExtendedEngine(ForceEngine):
             lines, on_stairs = doorway_lines(self.scenario.room)
             width, factor = np.append(width, lines.segments["length"]), np.append(factor, on_stairs)
         if self.model.door_flow:
-            return factor * capacity(width, self.model.door_flow, self.model.boundary_layer)
+            return (
+                factor * np.append(*capacities(self.scenario.room, self.door_limit))[: len(width)]
+            )
         return factor * exit_choice.USUAL_FLOW * width
 
     def _choose_exits(self, rounds: int) -> None:

@@ -13,6 +13,7 @@ import numpy as np
 from evaclib.core.values import checked, preset
 from evaclib.core.warn import warn
 from evaclib.models.engine import Engine
+from evaclib.models.extensions.doorways import narrowings
 from evaclib.models.extensions.search import SEARCHES
 from evaclib.models.extensions.smoke import SPEED_LAWS
 from evaclib.models.forces.distance_field import field_of, route_profile
@@ -97,6 +98,8 @@ class SocialForce(Model):
         inner_queues: Whether the "quickest" choice counts the queues at inner doors on the way.
         remember_walls: Whether those who explore remember every wall that they have walked all
             round. If False, they remember only the last.
+        corridor_boundary_layer: The least `boundary_layer` in a corridor, in metres. A corridor is
+            a passage that keeps its width for 2 m or more, and that is no stair.
     """
 
     revision: ClassVar[int] = 1
@@ -144,6 +147,7 @@ class SocialForce(Model):
     wayfinding: str = checked("direct", WAYFINDING)
     inner_queues: bool = checked(True)
     remember_walls: bool = checked(True)
+    corridor_boundary_layer: float = checked(0.2, minimum=0, maximum=1)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -161,7 +165,8 @@ class SocialForce(Model):
         if self.crowd_avoidance == 0:
             self._warn_unused("avoidance_range", because="crowd_avoidance is 0")
         if self.door_flow is None:
-            self._warn_unused("boundary_layer", because="door_flow is None")
+            layers = ("boundary_layer", "corridor_boundary_layer")
+            self._warn_unused(*layers, because="door_flow is None")
         if self.wall_repulsion == 0:
             self._warn_unused("wall_range", because="wall_repulsion is 0")
         if self.friction == 0:
@@ -251,7 +256,8 @@ class SocialForce(Model):
         """Return the slower crowd of a design calculation, by the SFPE handbook's figures.
 
         People walk at 1.19 m/s, and every door, inner or outer, passes 1.3 (width - 0.3 m) of them
-        a second: about half of what laboratories measure at a 1 m door. Bodies have a real size.
+        a second: about half of what laboratories measure at a 1 m door. A corridor passes
+        1.3 (width - 0.4 m). Bodies have a real size.
 
         >>> ev.SocialForce.design(exit_choice="quickest").door_flow
         1.3
@@ -316,17 +322,26 @@ class SocialForce(Model):
     def _from_stored(cls, fields: dict[str, Any], written: dict[str, Any]) -> Self:
         """A model that was stored without these fields keeps the behaviour that it had."""
         older = {"wayfinding": "field", "inner_queues": False, "remember_walls": False}
+        if fields.get("door_flow"):
+            older["corridor_boundary_layer"] = 0.0
         return cls(**older | fields)  # type: ignore[arg-type]
 
     def _stored_with(self, room: Room, smoke: Smoke | None, written: dict[str, Any]) -> Self:
         """Where a newer field changes nothing, give it today's value, so that runs are reused."""
+        model = self
+        lacks_margin = self.door_flow and "corridor_boundary_layer" not in written
+        if lacks_margin and not len(narrowings(room, only_corridors=True)):
+            model = self._with_corridor_margin()
         if "wayfinding" in written:
-            return self
+            return model
         if is_convex(room):
-            return self._up_to_date()
+            return model._up_to_date()
         explores = self.search == "explore" and (smoke is not None or self.visibility is not None)
         inner_queues = self.exit_choice != "quickest"
-        return replace(self, inner_queues=inner_queues, remember_walls=not explores)
+        return replace(model, inner_queues=inner_queues, remember_walls=not explores)
+
+    def _with_corridor_margin(self) -> Self:
+        return replace(self, corridor_boundary_layer=SocialForce.corridor_boundary_layer)
 
     def _up_to_date(self) -> Self:
         """Return this model with its newer fields as today's presets of its kind have them."""

@@ -136,9 +136,10 @@ class Trace(Model):
 
     def _stored_with(self, room: Room, smoke: object, written: dict[str, Any]) -> Self:
         """Trace steers by itself, so `forces` may take today's values in its newer fields."""
-        if "wayfinding" in written.get("forces", {}):
-            return self
-        return replace(self, forces=self.forces._up_to_date())
+        forces, fields = self.forces, written.get("forces", {})
+        if "corridor_boundary_layer" not in fields:
+            forces = forces._with_corridor_margin()
+        return replace(self, forces=forces if "wayfinding" in fields else forces._up_to_date())
 
     def _rules(self) -> arrays.TraceRules:
         def metres(setting: float | None, on: bool = True) -> float:
