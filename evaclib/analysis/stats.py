@@ -340,7 +340,7 @@ def table(estimates: xr.Dataset | Mapping[str, xr.Dataset]) -> pd.DataFrame:
             return column.to_frame()
         wide = column.unstack(sort=False)
         return wide.rename_axis(columns=f"{column.name} at {wide.columns.name}")
-    return pd.concat([_in_words(estimates[name], name) for name in estimates], axis=1)
+    return pd.concat(map(_in_words, estimates.values(), estimates), axis=1)
 
 
 def _in_words(estimate: Any, name: Any = "") -> pd.Series:
