@@ -14,7 +14,8 @@ import tempfile
 from pathlib import Path
 from unittest import mock
 
-os.environ["NUMBA_DISABLE_JIT"] = "1"
+if __name__ == "__main__":  # pytest imports this file too, in search of examples
+    os.environ["NUMBA_DISABLE_JIT"] = "1"
 
 from evaclib import view
 from evaclib.core import sources

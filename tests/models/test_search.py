@@ -120,7 +120,8 @@ def test_a_searcher_does_not_lap_the_same_rows_of_seats():
 
     def most_laps(**options):
         """The most times that the walker goes round one row, in any of several runs."""
-        model, laps = ev.SocialForce.design(visibility=2, **options), []
+        # The aisles are no corridors here: their margin would change every path by chance.
+        model, laps = ev.SocialForce.design(visibility=2, corridor_boundary_layer=0, **options), []
         for seed in range(6):
             run = run_of(model, room, [(9, 6.65)], seed, every=0.5, max_time=600)
             assert run.completed

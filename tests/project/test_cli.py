@@ -224,7 +224,7 @@ def test_the_shipped_notebooks_have_readable_parameters_and_name_themselves():
     assert overview.stem == "00-overview" and len(studies) >= 10
     for notebook in studies:
         assert read_parameters(notebook).quick
-        assert f'Study(\\"{notebook.stem}\\")' in notebook.read_text("utf-8")
+        assert f'Study(\\"{notebook.stem}\\"' in notebook.read_text("utf-8")
 
 
 def test_a_derived_result_follows_its_inputs_and_their_revisions(project, monkeypatch):

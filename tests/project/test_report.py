@@ -264,4 +264,6 @@ def test_no_figure_needs_a_cell_that_the_figures_command_skips(notebook):
                 read.add(node.id)
             elif isinstance(node, ast.arg):
                 kept.add(node.arg)
+            elif isinstance(node, ast.FunctionDef):
+                (skipped if left_out else kept).add(node.name)
     assert not (skipped - kept) & read
