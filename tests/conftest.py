@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+import evaclib as ev
+
 settings.register_profile(
     "repeatable",
     derandomize=True,
@@ -21,6 +23,13 @@ def _output_elsewhere(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("EVACLIB_OUTPUT", str(tmp_path_factory.mktemp("output")))
         yield
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _library_classes_loaded():
+    """Some tests swap the register of classes, and would lose those that load meanwhile."""
+    for name in ("SocialForce", "MultiGrid", "FloorField", "Trace", "Smoke", "measures"):
+        getattr(ev, name)
 
 
 @pytest.fixture
