@@ -86,7 +86,8 @@ def test_publishing_replaces_the_study_by_exactly_what_it_asks_for(project, capf
     again = ev.Study("01-toy").sweep("grid", toy_model.build, over={"count": [2, 3]}, replicates=8)
     assert (again.attrs["reused"], again.attrs["computed"]) == (8, 8)
     assert main(["run", "--fresh", "--out", "output/other"]) == 0
-    assert "grid: 0 runs reused, 24 computed\n  watch: computed" in capfd.readouterr().err
+    said = capfd.readouterr().err.replace("\r\n", "\n")  # as Windows ends a kernel's lines
+    assert "grid: 0 runs reused, 24 computed\n  watch: computed" in said
     assert published(project) == after
     fresh = files(project / "output/other/results/01-toy")
     assert fresh["grid.nc"] == after["data/results/01-toy/grid.nc"]
