@@ -45,6 +45,9 @@ PLAY = """async ([tab, places]) => {
         slider.dispatchEvent(new Event('input'));
     });
     do await frame(); while (part('room').ariaBusy !== 'false' || !part('stage canvas').width);
+    // A room that has just appeared gets its size after this frame, and is drawn in the next.
+    await frame();
+    await frame();
     const bar = part('scrub input'), canvas = part('stage canvas');
     const pixels = time => {
         bar.value = time;
