@@ -11,6 +11,7 @@ pytestmark = pytest.mark.slow
 
 @pytest.fixture(scope="module")
 def script():
+    pytest.importorskip("sphinx")
     return runpy.run_path(str(Path(__file__).parents[2] / "website" / "build.py"))
 
 
